@@ -1,0 +1,76 @@
+#include "bellman.hpp"
+
+#include <functional>
+
+#include "simd.hpp"
+
+namespace markovia {
+namespace {
+
+void check_sweep(const Pairs& pairs, std::size_t n_values, std::size_t n_out, Index begin, Index end) {
+  require(std::cmp_equal(n_values, pairs.n_states()) && n_out == n_values, "one value per state is needed");
+  require(0 <= begin && begin <= end && end <= pairs.n_states(), "the states are out of range");
+}
+
+void widen(Range& range, double change) {
+  range = {std::min(range.first, change), std::max(range.second, change)};
+}
+
+}  // namespace
+
+void Pairs::check() const {
+  require(are_offsets(first, rewards.size()) && std::cmp_equal(transitions.n_rows(), rewards.size()),
+          "one row and one reward per pair are needed");
+  require(std::ranges::adjacent_find(first, std::equal_to()) == first.end(), "a state has no pair");
+  require(transitions.n_columns == n_states(), "one column per state is needed");
+}
+
+Range backup(const Pairs& pairs, std::span<const double> values, std::span<double> out,
+             std::span<Index> choice, double tie, Elimination elimination, Index begin, Index end) {
+  const bool zeros = values.empty();
+  check_sweep(pairs, zeros ? out.size() : values.size(), out.size(), begin, end);
+  require(choice.size() == out.size(), "one choice per state is needed");
+  const std::span<double> ceiling = elimination.ceiling;
+  require(ceiling.empty() || ceiling.size() == pairs.rewards.size(), "one ceiling per pair is needed");
+  const auto q_value = [&](Index pair) {
+    const double q = pairs.rewards[pair] + (zeros ? 0 : pairs.discount * pairs.transitions.dot(pair, values));
+    if (!ceiling.empty()) ceiling[pair] = q - elimination.drift;
+    return q;
+  };
+  return vectorised([&] {
+    Range change{kInfinity, -kInfinity};
+    for (Index state = begin; state < end; ++state) {
+      const Index first = pairs.first[state];
+      const Index last = pairs.first[state + 1];
+      const Index held = std::clamp(choice[state], first, last - 1);
+      const double held_value = q_value(held);
+      double best = held_value;
+      Index best_pair = held;
+      for (Index pair = first; pair < last; ++pair) {
+        if (pair == held || (!ceiling.empty() && ceiling[pair] + elimination.drift < held_value)) continue;
+        const double q = q_value(pair);
+        best_pair = q > best ? pair : best_pair;
+        best = std::max(best, q);
+      }
+      choice[state] = best > held_value + tie ? best_pair : held;
+      out[state] = best;
+      widen(change, zeros ? best : best - values[state]);
+    }
+    return change;
+  });
+}
+
+Range follow(const Pairs& chain, std::span<const double> values, std::span<double> out, Index begin,
+             Index end) {
+  check_sweep(chain, values.size(), out.size(), begin, end);
+  return vectorised([&] {
+    Range change{kInfinity, -kInfinity};
+    for (Index state = begin; state < end; ++state) {
+      out[state] = chain.rewards[state] + chain.discount * chain.transitions.dot(state, values);
+      widen(change, out[state] - values[state]);
+    }
+    return change;
+  });
+}
+
+}  // namespace markovia

@@ -1,0 +1,194 @@
+#include "pointbased/belief_graph.hpp"
+
+#include <bit>
+#include <cmath>
+#include <numeric>
+
+namespace markovia {
+namespace {
+
+// Equal, in any order, for beliefs that agree to about ten digits. A collision only misleads the search.
+std::uint64_t hash_entry(Index state, double mass) {
+  std::uint64_t x = (std::bit_cast<std::uint64_t>(mass) + (1ULL << 17U)) >> 18U;
+  x = (x + 0x9e3779b97f4a7c15ULL * static_cast<std::uint64_t>(state + 1)) * 0xbf58476d1ce4e5b9ULL;
+  x = (x ^ (x >> 31U)) * 0x94d049bb133111ebULL;
+  return x ^ (x >> 29U);
+}
+
+}  // namespace
+
+BeliefGraph::BeliefGraph(Dynamics& dynamics, std::span<const double> blind, double floor,
+                         std::span<const double> q, double cutoff)
+    : dynamics_(dynamics),
+      upper_(dynamics, q),
+      lower_(dynamics, blind, floor, upper_.corners()),
+      cutoff_(cutoff) {
+  require(cutoff > 0 && cutoff * dynamics.n_states < 1, "the cutoff could empty a belief");
+}
+
+Index BeliefGraph::add(Belief belief) {
+  std::vector<std::pair<double, Index>> heaviest(belief.states.size());
+  for (std::size_t k = 0; k < heaviest.size(); ++k) heaviest[k] = {-belief.mass[k], belief.states[k]};
+  std::ranges::sort(heaviest);
+  for (std::size_t k = 0; k < heaviest.size(); ++k) {
+    belief.mass[k] = -heaviest[k].first;
+    belief.states[k] = heaviest[k].second;
+  }
+  Node& node = nodes_.emplace_back();
+  node.belief = std::move(belief);
+  node.choices.reserve(dynamics_.n_actions);
+  for (Index action = 0; action < dynamics_.n_actions; ++action) {
+    const double reward = dynamics_.expect(node.belief, dynamics_.rewards, action);
+    node.choices.push_back({reward, -kInfinity, upper_.informed(node.belief, action), 0, 0, {}, {}});
+  }
+  return static_cast<Index>(nodes_.size()) - 1;
+}
+
+Index BeliefGraph::add_root(std::span<const Index> states, std::span<const double> mass) {
+  require(!states.empty() && states.size() == mass.size() && all_below(states, dynamics_.n_states) &&
+              std::abs(std::accumulate(mass.begin(), mass.end(), -1.0)) < 1e-6,
+          "not a belief");
+  roots_.push_back(
+      add({{states.begin(), states.end()}, {mass.begin(), mass.end()}, dynamics_.block_of(states)}));
+  std::uint64_t hash = 0;
+  for (std::size_t k = 0; k < states.size(); ++k) hash += hash_entry(states[k], mass[k]);
+  by_hash_[hash] = roots_.back();
+  return roots_.back();
+}
+
+Index BeliefGraph::find_or_add(const Belief& belief) {
+  std::uint64_t hash = 0;
+  std::size_t count = 0;
+  for (std::size_t k = 0; k < belief.states.size(); ++k) {
+    if (belief.mass[k] < cutoff_) continue;
+    hash += hash_entry(belief.states[k], belief.mass[k]);
+    ++count;
+  }
+  if (const auto known = by_hash_.find(hash); known != by_hash_.end()) return known->second;
+  Belief kept;
+  kept.block = belief.block;
+  kept.states.reserve(count);
+  kept.mass.reserve(count);
+  for (std::size_t k = 0; k < belief.states.size(); ++k) {
+    if (belief.mass[k] < cutoff_) continue;
+    kept.states.push_back(belief.states[k]);
+    kept.mass.push_back(belief.mass[k]);
+  }
+  return by_hash_[hash] = add(std::move(kept));
+}
+
+std::span<const Branch> BeliefGraph::branches(const Node& node, Index action) {
+  if (expanded_ != std::pair(&node, action)) expansion_ = dynamics_.branches(node.belief, action);
+  expanded_ = {&node, action};
+  return expansion_;
+}
+
+void BeliefGraph::refresh_lower(Node& node, Index action) {
+  Choice& choice = node.choices[action];
+  if (choice.lower_clock == lower_.clock()) return;
+  const auto edges = branches(node, action);
+  choice.edge_lower.resize(edges.size());
+  lower_.look_up(edges, choice.edge_lower, choice.lower_clock);
+  choice.lower_clock = lower_.clock();
+  double future = 0;
+  for (std::size_t k = 0; k < edges.size(); ++k) future += edges[k].probability * choice.edge_lower[k].value;
+  choice.lower = choice.reward + dynamics_.discount * future;
+}
+
+// A stale upper bound is still one, so only the action that looks best ever needs refreshing.
+Index BeliefGraph::refresh_upper(Node& node) {
+  for (;;) {
+    const auto choice = std::ranges::max_element(node.choices, {}, &Choice::upper);
+    const auto action = static_cast<Index>(choice - node.choices.begin());
+    if (choice->upper_clock == upper_.clock()) return action;
+    const auto edges = branches(node, action);
+    choice->edge_upper.resize(edges.size(), kInfinity);
+    upper_.look_up(edges, choice->edge_upper, choice->upper_clock);
+    choice->upper_clock = upper_.clock();
+    double future = 0;
+    for (std::size_t k = 0; k < edges.size(); ++k) future += edges[k].probability * choice->edge_upper[k];
+    choice->upper = std::min(choice->upper, choice->reward + dynamics_.discount * future);
+  }
+}
+
+std::pair<double, double> BeliefGraph::backup(Index index) {
+  Node& node = nodes_.at(index);
+  const Index optimistic = refresh_upper(node);
+  if (const double upper = node.choices[optimistic].upper; upper < node.upper) {
+    node.upper = upper;
+    if (upper < node.interpolated) node.recorded = upper_.record(node.belief, upper, node.recorded);
+  }
+
+  Index best = optimistic;
+  refresh_lower(node, best);
+  for (Index action = 0; action < dynamics_.n_actions; ++action) {
+    if (node.choices[action].upper <= std::max(node.lower.value, node.choices[best].lower)) continue;
+    refresh_lower(node, action);
+    if (node.choices[action].lower > node.choices[best].lower) best = action;
+  }
+  const Choice& choice = node.choices[best];
+  if (node.lower.vector < 0 || choice.lower > node.lower.value + 1e-14 * std::abs(node.lower.value)) {
+    std::vector<Successor> successors;
+    for (const Branch& edge : branches(node, best)) {
+      successors.push_back({edge.signal, choice.edge_lower[successors.size()].vector});
+    }
+    node.lower = lower_.add(node.belief, best, successors, node.lower.vector);
+  }
+  return {node.lower.value, node.upper};
+}
+
+std::tuple<Index, double, double, double, double, double> BeliefGraph::descend(Index index, double target) {
+  Node& node = nodes_.at(index);
+  const Index action = refresh_upper(node);
+  refresh_lower(node, action);
+  const Choice& choice = node.choices[action];
+  const auto edges = branches(node, action);
+  require(!edges.empty(), "an action has no outcome");
+  const auto excess = [&](std::size_t k) {
+    return edges[k].probability * (choice.edge_upper[k] - choice.edge_lower[k].value - target);
+  };
+  std::size_t best = 0;
+  for (std::size_t k = 1; k < edges.size(); ++k) best = excess(k) > excess(best) ? k : best;
+
+  const Index next = find_or_add(edges[best].belief);
+  Node& child = nodes_[next];
+  const Best lower = choice.edge_lower[best];
+  if (child.recorded == 0) child.interpolated = choice.edge_upper[best];
+  if (child.belief.block == edges[best].belief.block) {
+    const AlphaVector& vector = lower_.vectors()[lower.vector];
+    const double value = child.belief.dot(vector.values, dynamics_.begin(vector.block));
+    if (value > child.lower.value) child.lower = {value, lower.vector};
+  }
+  return {next, edges[best].probability, lower.value, choice.edge_upper[best], choice.lower, choice.upper};
+}
+
+void BeliefGraph::prune() {
+  std::vector<Index> witnessed;
+  std::vector<Index> cached;
+  for (const Node& node : nodes_) {
+    if (node.lower.vector >= 0) witnessed.push_back(node.lower.vector);
+    for (const Choice& choice : node.choices) {
+      for (const Best& edge : choice.edge_lower) cached.push_back(edge.vector);
+    }
+  }
+  lower_.prune(witnessed, cached);
+  upper_.prune();
+}
+
+double BeliefGraph::entropy(Index node) const {
+  double sum = 0;
+  for (const double mass : nodes_.at(node).belief.mass) sum -= mass * std::log(mass);
+  return sum;
+}
+
+std::vector<bool> BeliefGraph::policy(bool everywhere) const {
+  std::vector<Index> best;
+  for (const Index root : roots_) best.push_back(nodes_[root].lower.vector);
+  if (everywhere) {
+    for (const Node& node : nodes_) best.push_back(node.lower.vector);
+  }
+  std::erase(best, -1);
+  return lower_.closure(best);
+}
+
+}  // namespace markovia

@@ -1,0 +1,79 @@
+// The beliefs that a search has visited, with both bounds cached on every edge between them.
+#pragma once
+
+#include <deque>
+#include <tuple>
+#include <unordered_map>
+
+#include "pointbased/lower_bound.hpp"
+#include "pointbased/upper_bound.hpp"
+
+namespace markovia {
+
+class BeliefGraph {
+ public:
+  // Mass below `cutoff` is dropped from stored beliefs. No bound depends on that: a stored belief is a
+  // point in its own right, and other beliefs gain from it only through interpolation.
+  BeliefGraph(Dynamics& dynamics, std::span<const double> blind, double floor, std::span<const double> q,
+              double cutoff);
+
+  // Stores a belief exactly as given.
+  Index add_root(std::span<const Index> states, std::span<const double> mass);
+
+  // Backs up both bounds at a node, and returns them.
+  std::pair<double, double> backup(Index node);
+
+  // Takes the action with the best upper bound, then the signal with the largest probability-weighted
+  // excess of gap over `target`. Returns the node reached, the signal's probability, that node's lower
+  // and upper bounds, and the action's.
+  std::tuple<Index, double, double, double, double, double> descend(Index node, double target);
+
+  void prune();
+  double entropy(Index node) const;
+
+  // The vectors that the roots' policy can use; with `everywhere`, also those of all other nodes.
+  std::vector<bool> policy(bool everywhere) const;
+
+  const LowerBound& lower() const { return lower_; }
+  std::int64_t improvements() const { return lower_.clock() + upper_.clock(); }
+  std::size_t size() const { return nodes_.size(); }
+
+ private:
+  // An action at a node. Its edges are made when first needed; the clocks say when they were refreshed.
+  struct Choice {
+    double reward;
+    double lower;
+    double upper;
+    std::int64_t lower_clock = 0;
+    std::int64_t upper_clock = 0;
+    std::vector<Best> edge_lower;
+    std::vector<double> edge_upper;
+  };
+
+  struct Node {
+    Belief belief;
+    std::vector<Choice> choices;
+    Best lower;
+    double upper = kInfinity;
+    double interpolated = kInfinity;  // What the other points already gave when the node was reached.
+    std::int64_t recorded = 0;
+  };
+
+  Index add(Belief belief);
+  Index find_or_add(const Belief& belief);
+  std::span<const Branch> branches(const Node& node, Index action);
+  void refresh_lower(Node& node, Index action);
+  Index refresh_upper(Node& node);
+
+  Dynamics& dynamics_;
+  UpperBound upper_;
+  LowerBound lower_;
+  double cutoff_;
+  std::deque<Node> nodes_;  // A deque, because the upper bound points at the beliefs.
+  std::vector<Index> roots_;
+  std::unordered_map<std::uint64_t, Index> by_hash_;
+  std::pair<const Node*, Index> expanded_{nullptr, 0};
+  std::span<const Branch> expansion_;
+};
+
+}  // namespace markovia

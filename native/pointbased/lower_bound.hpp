@@ -1,0 +1,81 @@
+// The lower bound: alpha vectors, each at most the backup of its own action and successors.
+#pragma once
+
+#include "pointbased/dynamics.hpp"
+
+namespace markovia {
+
+struct Successor {
+  Index signal;
+  Index vector;
+};
+
+// Outside its block a vector is worth the floor, which every policy earns.
+struct AlphaVector {
+  Index block = 0;
+  Index action = 0;
+  std::vector<double> values;
+  std::vector<Successor> successors;  // Empty for a blind vector, which always follows itself.
+  std::int64_t serial = 0;            // When these values were written.
+  bool used = true;                   // Won a look-up since the last pruning.
+};
+
+// The best vector known for some belief.
+struct Best {
+  double value = -kInfinity;
+  Index vector = -1;
+};
+
+class LowerBound {
+ public:
+  // `blind` has one row per action. `reference` is an upper bound for each state.
+  LowerBound(const Dynamics& dynamics, std::span<const double> blind, double floor,
+             std::span<const double> reference);
+
+  std::int64_t clock() const { return clock_; }
+  const std::vector<AlphaVector>& vectors() const { return vectors_; }
+  std::size_t n_stored() const { return vectors_.size() - free_.size(); }
+
+  // Raises each branch's best with the vectors written since a time.
+  void look_up(std::span<const Branch> branches, std::span<Best> best, std::int64_t since);
+
+  // Backs up the given successors into a new vector. It takes the place of `previous` if it is nowhere
+  // lower, which keeps every vector that follows `previous` supported.
+  Best add(const Belief& belief, Index action, std::span<const Successor> successors, Index previous);
+
+  // Stops searching vectors that are neither `witnessed` nor recently used, and frees those that
+  // nothing leads to, not even `cached`.
+  void prune(std::span<const Index> witnessed, std::span<const Index> cached);
+
+  // The blind vectors, the given ones, and everything that they lead to.
+  std::vector<bool> closure(std::span<const Index> roots) const;
+
+ private:
+  static constexpr std::size_t kLanes = 64;
+
+  // The searched vectors of one block in single precision, in panels laid out [state][vector].
+  struct Pool {
+    std::vector<std::vector<float>> panels;
+    std::vector<Index> ids;
+    std::vector<std::int64_t> serials;
+  };
+
+  void enlist(Index block, Index id);
+  void scan(const Pool& pool, std::size_t panel, const Belief& belief, double base, Best& best) const;
+  double value(Index id, const Belief& belief) const;
+
+  const Dynamics& dynamics_;
+  double floor_;
+  std::vector<double> reference_;
+  std::vector<AlphaVector> vectors_;
+  std::vector<Index> free_;
+  std::vector<Pool> pools_;
+  std::vector<Best> corners_;
+  std::int64_t clock_ = 1;
+  std::vector<double> bases_;
+  std::vector<Index> successor_of_;
+  std::vector<double> future_;
+  std::vector<std::int64_t> future_serial_;
+};
+
+}  // namespace markovia

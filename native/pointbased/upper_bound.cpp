@@ -1,0 +1,147 @@
+#include "pointbased/upper_bound.hpp"
+
+#include <array>
+
+#include "simd.hpp"
+
+namespace markovia {
+namespace {
+
+constexpr std::size_t kMostLanes = 24;
+constexpr float kAbsent = std::numeric_limits<float>::infinity();
+
+std::uint64_t signature_of(const Belief& belief) {
+  std::uint64_t bits = 0;
+  for (const Index state : belief.states) bits |= std::uint64_t{1} << (static_cast<unsigned>(state) % 64);
+  return bits;
+}
+
+}  // namespace
+
+UpperBound::UpperBound(const Dynamics& dynamics, std::span<const double> q)
+    : dynamics_(dynamics), q_(q.begin(), q.end()), points_(dynamics.n_blocks()) {
+  require(q.size() == dynamics.rewards.size(), "one bound per state and action is needed");
+  for (Index state = 0; state < dynamics.n_states; ++state) {
+    corners_.push_back(std::ranges::max(q.subspan(state * dynamics.n_actions, dynamics.n_actions)));
+  }
+}
+
+// A belief b holds a point p with weight c = min b(s) / p(s), so by convexity its value lies at least
+// c * gain(p) below the corners' plane. Each lane is one belief. Single precision rules most points out
+// within their first few states; the rest are computed in double precision.
+template <std::size_t kLanes>
+void UpperBound::scan(std::span<const Point> points, std::span<const Branch> branches,
+                      std::span<double> bounds) {
+  const Index begin = dynamics_.begin(branches[0].belief.block);
+  const std::size_t size = (dynamics_.end(branches[0].belief.block) - begin) * kLanes;
+  if (inverses_.size() < size) {
+    inverses_.resize(size, kAbsent);
+    masses_.resize(size);
+  }
+  std::array<double, kLanes> planes{};
+  std::array<float, kLanes> to_beat{};
+  to_beat.fill(1);
+  const auto lower_to = [&](std::size_t lane, double bound) {
+    bounds[lane] = std::min(bounds[lane], bound);
+    to_beat[lane] = std::max((planes[lane] - bounds[lane]) * (1 - 2e-6), 1e-30);
+  };
+  std::uint64_t present = 0;
+  for (std::size_t lane = 0; lane < branches.size(); ++lane) {
+    const Belief& belief = branches[lane].belief;
+    present |= signature_of(belief);
+    planes[lane] = belief.dot(corners_);
+    lower_to(lane, planes[lane]);
+    for (std::size_t k = 0; k < belief.states.size(); ++k) {
+      const std::size_t place = (belief.states[k] - begin) * kLanes + lane;
+      inverses_[place] = 1 / static_cast<float>(belief.mass[k]);
+      masses_[place] = belief.mass[k];
+    }
+  }
+
+  for (std::size_t index = points.size(); index-- > 0;) {
+    const Point& point = points[index];
+    if (point.gain == 0 || (point.signature & ~present) != 0) continue;
+    const std::span<const Index> states = point.belief->states;
+    const std::span<const double> mass = point.belief->mass;
+    std::array<float, kLanes> excess{};  // The largest p(s) / b(s) so far.
+    int alive = 1;
+    for (std::size_t k = 0; k < states.size() && alive > 0;) {
+      for (const std::size_t stop = std::min(2 * k + 4, states.size()); k < stop; ++k) {
+        const auto row = std::span(inverses_).subspan((states[k] - begin) * kLanes, kLanes);
+        const auto p = static_cast<float>(mass[k]);
+#pragma GCC unroll 1  // Fully unrolled, the loop would not be vectorised.
+        for (std::size_t lane = 0; lane < kLanes; ++lane)
+          excess[lane] = std::max(p * row[lane], excess[lane]);
+      }
+      alive = 0;
+#pragma GCC unroll 1
+      for (std::size_t lane = 0; lane < kLanes; ++lane) alive += excess[lane] * to_beat[lane] < point.gain;
+    }
+    if (alive == 0) continue;
+    const double gain = point.belief->dot(corners_) - point.value;
+    for (std::size_t lane = 0; lane < branches.size(); ++lane) {
+      if (!(excess[lane] * to_beat[lane] < point.gain)) continue;
+      double weight = kInfinity;
+      for (std::size_t k = 0; k < states.size(); ++k) {
+        weight = std::min(weight, masses_[(states[k] - begin) * kLanes + lane] / mass[k]);
+      }
+      lower_to(lane, planes[lane] - weight * gain);
+    }
+  }
+
+  for (std::size_t lane = 0; lane < branches.size(); ++lane) {
+    for (const Index state : branches[lane].belief.states) {
+      inverses_[(state - begin) * kLanes + lane] = kAbsent;
+      masses_[(state - begin) * kLanes + lane] = 0;
+    }
+  }
+}
+
+void UpperBound::look_up(std::span<const Branch> branches, std::span<double> bounds, std::int64_t since) {
+  for (std::size_t k = 0; since == 0 && k < branches.size(); ++k) {
+    double best = -kInfinity;
+    for (Index action = 0; action < dynamics_.n_actions; ++action) {
+      best = std::max(best, informed(branches[k].belief, action));
+    }
+    bounds[k] = std::min(bounds[k], best);
+  }
+  while (!branches.empty()) {
+    const Index block = branches[0].belief.block;
+    std::size_t count = 1;
+    while (count < std::min(branches.size(), kMostLanes) && branches[count].belief.block == block) ++count;
+    const std::vector<Point>& all = points_[block];
+    const std::span<const Point> points(std::ranges::lower_bound(all, since, {}, &Point::serial), all.end());
+    vectorised([&] {
+      if (count <= 8) {
+        scan<8>(points, branches.first(count), bounds);
+      } else {
+        scan<kMostLanes>(points, branches.first(count), bounds);
+      }
+    });
+    branches = branches.subspan(count);
+    bounds = bounds.subspan(count);
+  }
+}
+
+std::int64_t UpperBound::record(const Belief& belief, double value, std::int64_t previous) {
+  std::vector<Point>& points = points_[belief.block];
+  const auto old = std::ranges::lower_bound(points, previous, {}, &Point::serial);
+  if (old != points.end() && old->serial == previous) old->gain = 0;
+  if (belief.states.size() == 1) {
+    corners_[belief.states[0]] = std::min(corners_[belief.states[0]], value / belief.mass[0]);
+  } else if (const double gain = belief.dot(corners_) - value; gain > 0) {
+    points.push_back({&belief, clock_, signature_of(belief), value, static_cast<float>(gain)});
+  }
+  return clock_++;
+}
+
+void UpperBound::prune() {
+  for (std::vector<Point>& points : points_) {
+    for (Point& point : points) {
+      if (point.gain > 0) point.gain = point.belief->dot(corners_) - point.value;
+    }
+    std::erase_if(points, [](const Point& point) { return point.gain <= 0; });
+  }
+}
+
+}  // namespace markovia

@@ -1,0 +1,48 @@
+// The upper bound: the fast informed bound, lowered by sawtooth interpolation between proven points.
+#pragma once
+
+#include "pointbased/dynamics.hpp"
+
+namespace markovia {
+
+class UpperBound {
+ public:
+  // `q` bounds the optimal value of each (state, action) from above.
+  UpperBound(const Dynamics& dynamics, std::span<const double> q);
+
+  std::int64_t clock() const { return clock_; }
+  std::span<const double> corners() const { return corners_; }
+  double informed(const Belief& belief, Index action) const { return dynamics_.expect(belief, q_, action); }
+
+  // Lowers each branch's bound with the points recorded since a time.
+  void look_up(std::span<const Branch> branches, std::span<double> bounds, std::int64_t since);
+
+  // Records that `belief` is worth at most `value`, replacing the record made at `previous` (0 for none).
+  // The belief must outlive this object, and list its heaviest states first. Returns the record's time.
+  std::int64_t record(const Belief& belief, double value, std::int64_t previous);
+
+  // Drops the records that were replaced, or that the corners have overtaken.
+  void prune();
+
+ private:
+  struct Point {
+    const Belief* belief;
+    std::int64_t serial;
+    std::uint64_t signature;  // Bit (state mod 64) is set for each state of the belief.
+    double value;
+    float gain;  // How far the value lay below the corners' plane; zero once replaced.
+  };
+
+  template <std::size_t kLanes>
+  void scan(std::span<const Point> points, std::span<const Branch> branches, std::span<double> bounds);
+
+  const Dynamics& dynamics_;
+  std::vector<double> q_;
+  std::vector<double> corners_;
+  std::vector<std::vector<Point>> points_;
+  std::int64_t clock_ = 1;
+  std::vector<float> inverses_;  // [state][lane], infinite where a lane's belief is zero.
+  std::vector<double> masses_;   // The beliefs themselves, in the same layout.
+};
+
+}  // namespace markovia

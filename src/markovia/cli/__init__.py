@@ -1,0 +1,48 @@
+"""The `markovia` command: one module for each subcommand."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import markovia
+from markovia.cli import check, simulate, solve
+from markovia.cli.output import complain
+from markovia.errors import MarkoviaError, MarkoviaWarning
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for _command in (solve.solve, check.check, simulate.simulate):
+    app.command()(_command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"markovia {markovia.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Solve MDPs and POMDPs, with proven bounds."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command, turning faults in the input into a message and exit status 2."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", MarkoviaWarning)
+        warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+        try:
+            app(arguments, prog_name="markovia")
+        except MarkoviaError as error:
+            complain("error", error)
+            sys.exit(2)
+        except MemoryError:
+            complain("error", "there is not enough memory for this.")
+            sys.exit(2)

@@ -1,0 +1,34 @@
+"""`markovia check`."""
+
+import markovia as mv
+from markovia.cli.options import Discount, Horizon, Json, ModelFile
+from markovia.cli.output import model_rows, print_json, print_table
+
+
+def check(
+    model_file: ModelFile, horizon: Horizon = None, discount: Discount = None, as_json: Json = False
+) -> None:
+    """Read and validate a model, and describe it."""
+    from markovia.solvers.registry import methods_for
+
+    model = mv.load(model_file, discount=discount, horizon=horizon)
+    methods = list(methods_for(model))
+    transitions = model._pairs.transitions.nnz
+    if as_json:
+        print_json(
+            {
+                "kind": model._kind,
+                "states": model.n_states,
+                "actions": model.n_actions,
+                "observations": getattr(model, "n_observations", None),
+                **{name: getattr(model, name) for name in ("criterion", "objective", "discount", "horizon")},
+                "transitions": transitions,
+                "terminal": len(model.terminal),
+                "unavailable": model._n_withheld,
+                "methods": methods,
+            }
+        )
+        return
+    labels = {name: getattr(model, name, None) for name in ("states", "actions", "observations")}
+    rest = {"transitions": f"{transitions:,} non-zero", "methods": ", ".join(methods) or "none"}
+    print_table(f"{model_file}: a valid {model._summary()}", labels | model_rows(model) | rest)

@@ -1,0 +1,15 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ModelFile = Annotated[Path, Argument(metavar="MODEL", help="The model's file.", show_default=False)]
+PolicyFile = Annotated[
+    Path, Argument(metavar="POLICY", help="A policy saved by 'solve -o'.", show_default=False)
+]
+Discount = Annotated[float | None, Option(metavar="G", help="Use this discount in place of the file's.")]
+Horizon = Annotated[int | None, Option(metavar="N", help="Stop after this many decisions.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Make sampling repeatable.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]

@@ -1,0 +1,91 @@
+"""`markovia solve`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import markovia as mv
+from markovia.cli.live import live_bounds
+from markovia.cli.options import Discount, Horizon, Json, ModelFile, Seed
+from markovia.cli.output import bounds_text, model_rows, print_json, print_table
+from markovia.errors import plural
+
+_STATUS = {
+    "converged": "converged",
+    "time_limit": "stopped at the time limit",
+    "iteration_limit": "stopped at the iteration limit",
+    "stalled": "stalled",
+    "interrupted": "interrupted",
+}
+
+
+def solve(
+    model_file: ModelFile,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help="By default one is chosen; 'check' lists them.")
+    ] = None,
+    horizon: Horizon = None,
+    discount: Discount = None,
+    tolerance: Annotated[
+        float | None,
+        Option(metavar="EPS", help="The gap at which to stop: 1e-6 for an MDP, 1e-3 for a POMDP."),
+    ] = None,
+    time_limit: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="None for an MDP, 30 for a POMDP. Loading is not counted."),
+    ] = None,
+    threads: Annotated[int, Option(metavar="N", help="The most threads to use.")] = 1,
+    seed: Seed = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="POLICY", help="Save the policy here.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Find a policy, with a lower and an upper bound on the optimum."""
+    from markovia.formats.files import check_target
+
+    began = time.perf_counter()
+    model = mv.load(model_file, discount=discount, horizon=horizon)
+    loading = time.perf_counter() - began
+    if output is not None:
+        check_target(output, "policy", model)
+    with live_bounds() as progress:
+        solution = mv.solve(
+            model,
+            method,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            threads=threads,
+            seed=seed,
+            progress=progress,
+        )
+    if output is not None:
+        mv.save(solution.policy, output)
+
+    sizes = solution.policy._sizes()
+    if as_json:
+        fields = {
+            name: getattr(solution, name) for name in ("method", "status", "lower", "upper", "iterations")
+        }
+        fields |= {"error_bound": solution.error_bound} if solution.values is not None else {}
+        print_json(
+            {"kind": model._kind, **fields, "seconds": {"load": loading, "solve": solution.seconds}, **sizes}
+        )
+    else:
+        lower, upper = bounds_text(solution.lower, solution.upper)
+        proven = solution.lower is not None and solution.upper is not None
+        effort = f"{plural(solution.iterations, 'iteration')} of {solution.method}, {solution.seconds:.2f} s"
+        rows = {
+            "status": f"{_STATUS[solution.status]} after {effort}",
+            "lower bound": lower,
+            "upper bound": upper,
+            "gap": f"{(solution.upper or 0) - (solution.lower or 0):.3g}" if proven else None,
+            "policy": repr(solution.policy).strip("<>"),
+            "saved to": output,
+        }
+        print_table(f"{model_file}: {model._summary()}", model_rows(model) | rows)
+    if solution.status == "interrupted":
+        raise typer.Exit(130)

@@ -1,0 +1,95 @@
+"""The one way in for every file: opening, decompressing and decoding."""
+
+import codecs
+import gzip
+import io
+import os
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+from markovia.errors import MarkoviaError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+MOST_BYTES = 1 << 30  # After decompression.
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's name and its decompressed content."""
+
+    name: str
+    content: bytes
+
+    @classmethod
+    def open(cls, path: PathLike) -> "Source":
+        name = str(as_path(path))
+        try:
+            content = Path(name).read_bytes()
+        except OSError as error:
+            raise MarkoviaError(f"{name}: cannot be read: {reason(error)}.") from None
+        return cls(name, _gunzip(name, content) if content.startswith(b"\x1f\x8b") else content)
+
+    def error(self, message: object, line: int | None = None) -> MarkoviaError:
+        """Return an error that names this file and, if known, the line."""
+        return MarkoviaError(f"{self.name}{f', line {line}' if line else ''}: {message}")
+
+    def unicode_bytes(self) -> bytes:
+        """Return the content without a byte-order mark, with UTF-16 and UTF-32 turned into UTF-8."""
+        content = self.content.removeprefix(codecs.BOM_UTF8)
+        encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
+        for side, name in ((content[1:64:2], "utf-16-le"), (content[0:64:2], "utf-16-be")):
+            if encoding is None and 2 * side.count(0) > len(side) > 1:
+                encoding = name
+        try:
+            content = content.decode(encoding).encode() if encoding else content
+        except UnicodeError:
+            raise self.error("this is not a text file, or it is cut short.") from None
+        if b"\0" in content:
+            raise self.error("this is not a text file.")
+        if b"\r" in content:
+            content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        return content
+
+    def text(self) -> str:
+        """Return the content as text. Bytes that are not UTF-8 are read as Windows-1252."""
+        content = self.unicode_bytes()
+        try:
+            return content.decode()
+        except UnicodeDecodeError:
+            return content.decode("cp1252", errors="replace")
+
+
+def as_path(path: PathLike) -> Path:
+    """Return a path, or say that the argument is none."""
+    if not isinstance(path, str | os.PathLike):
+        raise MarkoviaError(f"expected the path of a file, not {type(path).__name__}.")
+    return Path(path)
+
+
+def reason(error: OSError) -> str:
+    """Return the system's explanation of a failure, to go inside a sentence."""
+    return (error.strerror or str(error)).lower()
+
+
+def _gunzip(name: str, packed: bytes) -> bytes:
+    pieces, size = [], 0
+    try:
+        with gzip.GzipFile(fileobj=io.BytesIO(packed)) as stream:
+            while piece := stream.read(1 << 25):
+                pieces.append(piece)
+                size += len(piece)
+                if size > MOST_BYTES:
+                    raise MarkoviaError(f"{name}: expands to more than {MOST_BYTES:,} bytes.")
+    except (OSError, EOFError, zlib.error):
+        raise MarkoviaError(f"{name}: the compressed data is damaged or cut short.") from None
+    return b"".join(pieces)

@@ -1,0 +1,95 @@
+"""Markovia's own policy file: NumPy arrays and a JSON header, with no pickle. See docs/formats.md."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import asdict
+from typing import IO, Any
+
+import numpy as np
+
+from markovia.errors import MarkoviaError
+from markovia.formats.intake import Source
+from markovia.models import labels
+from markovia.models.arrays import as_count, as_number
+from markovia.models.terms import CRITERIA
+from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.origin import Origin
+from markovia.policies.policy import Claim, Policy, demand
+from markovia.policies.table import TablePolicy
+
+FORMAT = "markovia-policy"
+VERSION = 1
+KINDS: dict[str, type[Policy]] = {kind._kind: kind for kind in (TablePolicy, AlphaVectorPolicy)}
+
+
+def write_policy(policy: Policy, stream: IO[bytes]) -> None:
+    """Write a policy with its model's labels and fingerprint."""
+    origin = policy._origin
+    header = {
+        "format": FORMAT,
+        "version": VERSION,
+        "policy": policy._kind,
+        "model": {
+            "kind": origin.kind,
+            "states": labels.to_json(origin.states),
+            "actions": labels.to_json(origin.actions),
+            "observations": origin.observations and labels.to_json(origin.observations),
+            "objective": "reward" if origin.sign > 0 else "cost",
+            "criterion": origin.criterion,
+            "discount": origin.discount,
+            "horizon": origin.horizon,
+            "fingerprint": origin.fingerprint,
+        },
+        "claim": policy._claim and asdict(policy._claim),
+    }
+    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)}
+    np.savez(stream, **arrays, **policy._arrays())
+
+
+def read_policy(source: Source) -> Policy:
+    """Read a policy, checking that its parts fit together."""
+    try:
+        with np.load(io.BytesIO(source.content), allow_pickle=False) as archive:
+            header = json.loads(archive["header"].tobytes()) if "header" in archive else None
+            if not isinstance(header, dict) or header.get("format") != FORMAT:
+                raise source.error("this is not a Markovia policy.")
+            if header["version"] > VERSION or header["policy"] not in KINDS:
+                raise source.error(
+                    f"this policy ({header['policy']}, format version {header['version']}) was saved by a newer "
+                    f"Markovia; this one reads format version {VERSION}. Upgrade to open it."
+                )
+            arrays = {name: archive[name] for name in archive.files if name != "header"}
+        policy = KINDS[header["policy"]]._from_arrays(_origin(header["model"]), arrays)
+        policy._claim = header["claim"] and Claim(**header["claim"])
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        IndexError,
+        OSError,
+        EOFError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        if isinstance(error, MarkoviaError) and str(error).startswith(source.name):
+            raise
+        raise source.error(f"the policy file is damaged or cut short ({error}).") from None
+    return policy
+
+
+def _origin(model: dict[str, Any]) -> Origin:
+    demand(model["criterion"] in CRITERIA and isinstance(model["fingerprint"], str), "bad header")
+    return Origin(
+        model["kind"],
+        labels.from_json("state", model["states"]),
+        labels.from_json("action", model["actions"]),
+        model["observations"] and labels.from_json("observation", model["observations"]),
+        {"reward": 1, "cost": -1}[model["objective"]],
+        model["criterion"],
+        as_number(model["discount"], "the discount"),
+        None if model["horizon"] is None else as_count(model["horizon"], "the horizon"),
+        model["fingerprint"],
+    )

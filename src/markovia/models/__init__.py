@@ -1,0 +1,1 @@
+"""Immutable, labelled, sparse models, and their validation."""

@@ -1,0 +1,93 @@
+"""Checking and renormalising probability distributions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from markovia.errors import MarkoviaError, plural
+from markovia.models.arrays import EPSILON, Floats, Sparse, as_floats, as_number, batches, reduce_rows
+from markovia.models.labels import Labels
+
+# A sum this close to 1 is taken for rounding: twelve entries of 0.083, say.
+ROUNDING_LIMIT = 5e-3
+# Closer still, the correction is not worth mentioning. This is also what pomdp-solve and APPL allow.
+SILENT_LIMIT = 1e-5
+
+
+class RowError(MarkoviaError):
+    """A fault in one row of a table. Readers use the position to name the line that wrote it."""
+
+    def __init__(self, message: str, table: str = "", action: int = 0, state: int = 0) -> None:
+        super().__init__(message)
+        self.table, self.action, self.state = table, action, state
+
+
+@dataclass(frozen=True)
+class Row:
+    """Where a distribution sits in a model, and how to speak of it."""
+
+    text: str
+    table: str = ""
+    action: int = 0
+    state: int = 0
+
+    def error(self, fault: str) -> RowError:
+        return RowError(f"{self.text} {fault}.", self.table, self.action, self.state)
+
+
+def normalise_rows(matrix: Sparse, describe: Callable[[int], Row]) -> list[str]:
+    """Check that every row is a distribution and remove rounding, in place. Return any note on that."""
+    data, first = matrix.data, matrix.indptr
+    if len(data) and not data.min() >= 0:
+        entry = int(np.argmin(data >= 0))
+        row = int(np.searchsorted(first, entry, side="right")) - 1
+        raise describe(row).error(f"include {data[entry]:g}, which is not a probability")
+    sums = reduce_rows(np.add, data, first)
+    errors = np.abs(sums - 1)
+    if errors.max() > ROUNDING_LIMIT:
+        row = int(np.argmax(errors > ROUNDING_LIMIT))
+        raise describe(row).error(f"sum to {sums[row]:.10g}, not 1")
+    counts = np.diff(first)
+    # Leaving rows that are right to machine precision alone makes a second pass change nothing.
+    divisors = np.where(errors > counts * EPSILON, sums, 1.0)
+    for begin, end in batches(first, 1 << 22):
+        if (divisors[begin:end] != 1).any():
+            data[first[begin] : first[end]] /= np.repeat(divisors[begin:end], counts[begin:end])
+    noticed = int((errors > SILENT_LIMIT * 1.001).sum())
+    if not noticed:
+        return []
+    row = int(errors.argmax())
+    others = f", as were those of {plural(noticed - 1, 'other row')}" if noticed > 1 else ""
+    return [f"{describe(row).text} sum to {sums[row]:.10g} and were rescaled to 1{others}."]
+
+
+def distribution(value: object, labels: Labels, what: str) -> tuple[Floats, list[str]]:
+    """Read a distribution given as a label, a mapping from labels or a vector; also return any note."""
+    vector = np.zeros(len(labels))
+    if isinstance(value, Mapping):
+        for label, probability in value.items():
+            vector[labels.index(label)] += as_number(probability, f"the {what} probability of {label!r}")
+    elif labels.find(value) is not None or not _is_vector(value, len(labels)):
+        vector[labels.index(value)] = 1
+    else:
+        vector = as_floats(value, f"the {what}").copy()
+        if vector.shape != (len(labels),):
+            needed = plural(len(labels), labels.noun)
+            raise RowError(f"the {what} has shape {vector.shape}, but there are {needed}.", what)
+    row = Row(f"the {what} probabilities", what)
+    if not vector.min() >= 0:
+        raise row.error(f"include {vector.min():g}, which is not a probability")
+    total = float(vector.sum())
+    if abs(total - 1) > ROUNDING_LIMIT:
+        raise row.error(f"sum to {total:.10g}, not 1")
+    if abs(total - 1) > np.count_nonzero(vector) * EPSILON:
+        vector /= total
+    noticed = abs(total - 1) > SILENT_LIMIT * 1.001
+    return vector, [f"{row.text} sum to {total:.10g} and were rescaled to 1."] if noticed else []
+
+
+def _is_vector(value: object, size: int) -> bool:
+    if isinstance(value, tuple):
+        return len(value) == size and all(isinstance(part, int | float) for part in value)
+    return isinstance(value, list) or bool(getattr(value, "ndim", 0))

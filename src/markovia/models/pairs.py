@@ -1,0 +1,153 @@
+"""The sparse form of every model: one row for each available (state, action) pair."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from markovia.errors import plural
+from markovia.models.arrays import Flags, Floats, Indices, Integers, Sparse, freeze, from_rows, offsets, runs
+from markovia.models.distributions import Row, RowError, normalise_rows
+from markovia.models.labels import Labels
+
+# Keeps every value, and every difference of two values, far from overflow.
+LARGEST_REWARD = 1e100
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Transitions and rewards, sorted by state and then by action. Rewards are always maximised.
+
+    Every row sums to 1. A terminal state loops on itself, so no solver needs a special case for it.
+    """
+
+    first: Indices
+    actions: Indices
+    transitions: Sparse
+    rewards: Floats
+
+    def __post_init__(self) -> None:
+        freeze(self.first, self.actions, self.transitions, self.rewards)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pairs, (self.first, self.actions, self.transitions, self.rewards)
+
+    @property
+    def n_states(self) -> int:
+        return len(self.first) - 1
+
+    @cached_property
+    def states(self) -> Indices:
+        """The state of each pair."""
+        return np.repeat(np.arange(self.n_states, dtype=np.int32), np.diff(self.first))
+
+    @cached_property
+    def longest_row(self) -> int:
+        return int(np.diff(self.transitions.indptr).max())
+
+    @cached_property
+    def _keys(self) -> Integers:
+        return (self.states.astype(np.int64) << 32) + self.actions
+
+    def locate(self, states: Integers, actions: Integers) -> Integers:
+        """Return the pair of each state and action, or -1 where the action is not offered."""
+        keys, wanted = self._keys, (states.astype(np.int64) << 32) + actions
+        places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[places] == wanted, places, -1)
+
+    def select(self, pairs: Integers) -> "Pairs":
+        """Keep only some pairs: in increasing order, and at least one of each state."""
+        first = np.searchsorted(pairs, self.first).astype(np.int32)
+        return Pairs(first, self.actions[pairs], self.transitions[pairs], self.rewards[pairs])
+
+    def with_rewards(self, rewards: Floats) -> "Pairs":
+        return replace(self, rewards=rewards)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Unchecked rows on their way into a model, with rewards in the model's own sign."""
+
+    states: Integers
+    actions: Integers
+    transitions: Sparse
+    rewards: Floats
+    offered: Flags | bool = True
+
+
+def assemble(
+    batches: Sequence[Rows], states: Labels, actions: Labels, terminal: Flags, sign: int, *, complete: bool
+) -> tuple[Pairs, list[str]]:
+    """Check and merge rows, copying each entry once. Return the pairs and any notes.
+
+    An empty row, or an infinitely bad reward, withdraws the action unless the model must be `complete`.
+    """
+    kept = []
+    for rows in batches:
+        keep = rows.offered & ~terminal[rows.states]
+        if not complete:
+            keep &= (np.diff(rows.transitions.indptr) > 0) & (sign * rows.rewards != -np.inf)
+        kept.append(keep)
+    ends = np.flatnonzero(terminal)
+    loops = np.repeat(ends, len(actions) if complete else 1)
+    loop_actions = np.arange(len(loops)) % (len(actions) if complete else 1)
+    looping = from_rows(np.arange(len(loops) + 1), loops, np.ones(len(loops)), len(states))
+    batches = [*batches, Rows(loops, loop_actions, looping, np.zeros(len(loops)))]
+    kept.append(np.ones(len(loops), dtype=bool))
+
+    pairs = _merge(batches, kept, len(states), len(actions), sign)
+    stranded = np.flatnonzero(np.diff(pairs.first) == 0)
+    if len(stranded):
+        state = int(stranded[0])
+        others = f" (nor in {plural(len(stranded) - 1, 'other state')})" if len(stranded) > 1 else ""
+        message = f"no action is available in state {states[state]!r}{others}."
+        raise RowError(f"{message} Give it transitions, or mark it terminal.", "transitions", 0, state)
+
+    def describe(pair: int, table: str = "transitions") -> Row:
+        action, state = int(pairs.actions[pair]), int(pairs.states[pair])
+        place = "from" if table == "transitions" else "in"
+        return Row(
+            f"the {table} of action {actions[action]!r} {place} state {states[state]!r}", table, action, state
+        )
+
+    pairs.transitions.data.setflags(write=True)
+    notes = normalise_rows(pairs.transitions, describe)
+    freeze(pairs.transitions)
+    usable = np.abs(pairs.rewards) <= LARGEST_REWARD
+    if not usable.all():
+        pair = int(usable.argmin())
+        row = describe(pair, "reward" if sign > 0 else "cost")
+        raise row.error(
+            f"is {sign * pairs.rewards[pair]:g}; it must be finite, and within {LARGEST_REWARD:g}"
+        )
+    return pairs, notes
+
+
+def _merge(batches: Sequence[Rows], kept: Sequence[Flags], n_states: int, n_actions: int, sign: int) -> Pairs:
+    both = list(zip(batches, kept, strict=True))
+    keys = np.concatenate(
+        [rows.states[keep].astype(np.int64) * n_actions + rows.actions[keep] for rows, keep in both]
+    )
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    first = np.searchsorted(keys, np.arange(n_states + 1) * n_actions).astype(np.int32)
+    actions = (keys % n_actions).astype(np.int32)
+    del keys
+    rewards = np.concatenate([rows.rewards[keep] for rows, keep in both])[order] * sign + 0.0
+    starts = offsets(np.concatenate([np.diff(rows.transitions.indptr)[keep] for rows, keep in both])[order])
+    places = np.empty(len(order), dtype=np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    del order
+
+    columns, values = np.empty(starts[-1], dtype=np.int32), np.empty(starts[-1])
+    done = 0
+    for rows, keep in both:
+        source = rows.transitions
+        counts = np.diff(source.indptr)[keep]
+        taken = slice(None) if keep.all() else runs(source.indptr[:-1][keep], counts)
+        target = runs(starts[places[done : done + len(counts)]], counts)
+        columns[target], values[target] = source.indices[taken], source.data[taken]
+        done += len(counts)
+    return Pairs(first, actions, from_rows(starts, columns, values, n_states), rewards)

@@ -1,0 +1,118 @@
+"""Partially observable Markov decision processes."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+from scipy import sparse
+
+from markovia.errors import MarkoviaError
+from markovia.models.arrays import Floats, Sparse, one_per_action
+from markovia.models.distributions import distribution
+from markovia.models.hidden import HiddenModel
+from markovia.models.inputs import payoffs, rows_by_action, square_matrices
+from markovia.models.labels import Labels
+from markovia.models.pairs import Rows
+from markovia.models.terms import Terms
+
+
+class POMDP(HiddenModel):
+    """A partially observable Markov decision process: immutable, labelled and sparse.
+
+    Parameters
+    ----------
+    transitions, rewards, discount, costs, states, actions, start, terminal, horizon
+        As for `MDP`, except that every action is offered in every state.
+    emissions
+        The observation probabilities: an (A, S, O) array, or a list of A dense or sparse matrices. The
+        state is the one arrived in.
+    observations
+        The observations' labels.
+    final_values
+        What each state is worth when the horizon ends. With several rows, a belief is worth the best one.
+
+    Examples
+    --------
+    >>> model = POMDP([[[1, 0], [0, 1]]], [[[0.9, 0.1], [0.1, 0.9]]], [0, 1], discount=0.9)
+    >>> model.update(model.start, action=0, observation=1)
+    array([0.1, 0.9])
+    """
+
+    _kind = "pomdp"
+
+    def __init__(
+        self,
+        transitions: Any,
+        emissions: Any,
+        rewards: Any = None,
+        discount: float | None = None,
+        *,
+        costs: Any = None,
+        states: Iterable[Hashable] | None = None,
+        actions: Iterable[Hashable] | None = None,
+        observations: Iterable[Hashable] | None = None,
+        start: Any = None,
+        terminal: Any = None,
+        horizon: int | None = None,
+        final_values: Any = None,
+    ) -> None:
+        rewards, sign = payoffs(rewards, costs)
+        matrices, states, actions = square_matrices(transitions, states, actions)
+        terms = Terms.resolve(
+            states,
+            sign,
+            discount=discount,
+            horizon=horizon,
+            start=start,
+            terminal=terminal,
+            final_values=final_values,
+        )
+        self._build(rows_by_action(matrices, rewards, sign), states, actions, terms)
+        self._observe(*stack_emissions(emissions, observations, len(actions), len(states)))
+
+    @classmethod
+    def _from_rows(
+        cls,
+        rows: Sequence[Rows],
+        emissions: Sparse,
+        states: Labels,
+        actions: Labels,
+        observations: Labels,
+        terms: Terms,
+    ) -> "POMDP":
+        model = cls.__new__(cls)
+        model._build(rows, states, actions, terms)
+        model._observe(emissions, observations)
+        return model
+
+    def update(self, belief: Any, action: Any, observation: Any) -> Floats:
+        """Return the belief that follows an action and an observation, by Bayes' rule.
+
+        Parameters
+        ----------
+        belief
+            A vector, a mapping from states to probabilities, or one state.
+        action, observation
+            Their labels.
+
+        Raises
+        ------
+        ImpossibleObservationError
+            If the observation has probability zero.
+        """
+        return self._update(distribution(belief, self._states, "belief")[0], action, observation)
+
+
+def stack_emissions(
+    emissions: Any, observations: Iterable[Hashable] | None, n_actions: int, n_states: int
+) -> tuple[Sparse, Labels]:
+    """Return the user's emissions with one row for each (action, state), and the observations' labels."""
+    layers = one_per_action(emissions, "emissions")
+    shape = (len(layers), *layers[0].shape)
+    if shape[:2] != (n_actions, n_states):
+        raise MarkoviaError(
+            f"emissions has shape {shape}; it must be indexed [action][next state][observation], "
+            f"with shape ({n_actions}, {n_states}, number of observations)."
+        )
+    return sparse.csr_array(sparse.vstack(layers, format="csr")), Labels.of(
+        "observation", observations, shape[2]
+    )

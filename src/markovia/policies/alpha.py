@@ -1,0 +1,115 @@
+"""Policies that take the action of the best alpha vector."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from markovia.errors import plural
+from markovia.models.arrays import Flags, Floats, Integers, Sparse
+from markovia.models.distributions import distribution
+from markovia.models.hidden import HiddenModel
+from markovia.models.model import Model
+from markovia.policies.origin import Origin
+from markovia.policies.policy import Crowd, Policy, demand, stage_at, within
+from markovia.policies.vectors import VectorSet
+
+
+class AlphaVectorPolicy(Policy):
+    """A value function over beliefs, and the policy that it stands for.
+
+    No vector promises more than its action followed by its successors. So from any belief, always taking
+    the action of the best vector earns at least that vector's value.
+    """
+
+    _kind = "alpha-vectors"
+
+    def __init__(self, origin: Origin, stages: Sequence[VectorSet]) -> None:
+        self._origin, self._stages = origin, tuple(stages)
+
+    def action(self, x: Any, /, step: int = 0) -> Any:
+        return self._origin.actions[int(self._choose(self._row(x), step)[0])]
+
+    def value(self, belief: Any, /, step: int = 0) -> float:
+        """Return the value function at a belief, in the model's own sign."""
+        return self._origin.sign * float(self._stage(step).best(self._row(belief))[1][0]) + 0.0
+
+    @property
+    def vectors(self) -> Floats:
+        """The vectors for the first decision, one to a row, in the model's own sign."""
+        return self._origin.sign * self._stages[-1].dense() + 0.0
+
+    @property
+    def vector_actions(self) -> list[Any]:
+        """The action of each of `vectors`."""
+        return [self._origin.actions[action] for action in self._stages[-1].actions.tolist()]
+
+    def _row(self, belief: Any) -> Sparse:
+        return sparse.csr_array(distribution(belief, self._origin.states, "belief")[0][None])
+
+    def _stage(self, step: int) -> VectorSet:
+        return self._stages[stage_at(step, self._origin.horizon, len(self._stages))]
+
+    def _choose(self, beliefs: Sparse, step: int) -> Integers:
+        stage = self._stage(step)
+        return stage.actions[stage.best(beliefs)[0]]
+
+    def _crowd(self, model: Model, seen: Integers, random: np.random.Generator) -> Crowd:
+        assert isinstance(model, HiddenModel)
+        return BeliefCrowd(model, seen, self._choose)
+
+    def _sizes(self) -> dict[str, int]:
+        return {"vectors": len(self._stages[-1])}
+
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        stored = {
+            f"{k}.{name}": x for k, stage in enumerate(self._stages) for name, x in stage.arrays().items()
+        }
+        return {"stages": np.array(len(self._stages)), **stored}
+
+    @classmethod
+    def _from_arrays(cls, origin: Origin, arrays: Mapping[str, NDArray[Any]]) -> Self:
+        by_stage: dict[str, dict[str, NDArray[Any]]] = {}
+        for key, array in arrays.items():
+            stage, _, name = key.partition(".")
+            by_stage.setdefault(stage, {})[name] = array
+        sizes = len(origin.states), len(origin.actions)
+        stages = [VectorSet.from_arrays(*sizes, by_stage[str(k)]) for k in range(int(arrays["stages"]))]
+        demand(stages and origin.observations is not None, "no vectors")
+        for before, after in zip(stages[1:] or stages, stages, strict=False):
+            demand(within(before.successors.vectors, 0, len(after)), "a successor is out of range")
+        return cls(origin, stages)
+
+    def __repr__(self) -> str:
+        size = plural(len(self._origin.states), "state")
+        return f"<{plural(len(self._stages[-1]), 'alpha vector')} over {size}>"
+
+
+class BeliefCrowd(Crowd):
+    """Runs that keep a belief. Runs with the same history share one."""
+
+    def __init__(self, model: HiddenModel, seen: Integers, choose: Callable[[Sparse, int], Integers]) -> None:
+        self._model, self._choose = model, choose
+        visible, self._row_of = np.unique(seen, return_inverse=True)
+        self._beliefs = model._first_beliefs(visible)
+
+    def act(self, step: int) -> Integers:
+        return self._choose(self._beliefs, step)[self._row_of]
+
+    def observe(self, actions: Integers, signals: Integers) -> None:
+        model = self._model
+        keys = (self._row_of * model.n_actions + actions) * model._signals.shape[1] + signals
+        _, sample, row_of = np.unique(keys, return_index=True, return_inverse=True)
+        self._beliefs = model._filter(self._beliefs[self._row_of[sample]], actions[sample], signals[sample])
+        self._row_of = row_of
+
+    def keep(self, running: Flags) -> None:
+        self._row_of = self._row_of[running]
+
+    def favourite(self, vectors: Floats) -> Integers:
+        return np.asarray((self._beliefs @ vectors.T).argmax(axis=1)[self._row_of])
+
+    def belief(self) -> Floats:
+        return np.ravel(self._beliefs[self._row_of[:1]].toarray())

@@ -1,0 +1,88 @@
+"""The model that a policy was made for."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from markovia.errors import MarkoviaError, plural, warn
+from markovia.models.hidden import HiddenModel
+from markovia.models.labels import Labels, to_json
+from markovia.models.model import Model
+from markovia.models.terms import Criterion
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The labels, settings and fingerprint of a model."""
+
+    kind: str
+    states: Labels
+    actions: Labels
+    observations: Labels | None
+    sign: int
+    criterion: Criterion
+    discount: float
+    horizon: int | None
+    # Hashing a large model takes as long as solving it, so the model stands in until the hash is needed.
+    source: Model | str
+
+    @classmethod
+    def of(cls, model: Model) -> "Origin":
+        observations = model._observations if isinstance(model, HiddenModel) else None
+        terms = model._terms
+        settings = (terms.sign, terms.criterion, terms.discount, terms.horizon)
+        return cls(model._kind, model._states, model._actions, observations, *settings, model)
+
+    @property
+    def fingerprint(self) -> str:
+        return self.source if isinstance(self.source, str) else fingerprint(self.source)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(replace(self, source=self.fingerprint))
+
+    def check(self, model: Model) -> None:
+        """Refuse a model that the policy cannot run on; warn of one whose numbers differ."""
+        if not isinstance(model, Model):
+            raise MarkoviaError(f"expected a model, not {type(model).__name__}.")
+        if model is self.source:
+            return
+        other = Origin.of(model)
+        fault = "the policy was made for another model"
+        if other.kind != self.kind:
+            raise MarkoviaError(f"{fault}: it is for kind {self.kind!r}, and this model is {other.kind!r}.")
+        for name in ("states", "actions", "observations"):
+            ours, theirs = getattr(self, name), getattr(other, name)
+            if ours is not None and len(ours) != len(theirs):
+                raise MarkoviaError(
+                    f"{fault}, with {plural(len(ours), ours.noun)}; this one has {len(theirs):,}."
+                )
+            if (
+                ours is not None
+                and not (ours.numbered or theirs.numbered)
+                and to_json(ours) != to_json(theirs)
+            ):
+                raise MarkoviaError(f"{fault}, with the {name} {ours}; this one has {theirs}.")
+        if other.fingerprint != self.fingerprint:
+            warn(
+                "the policy was made for a model with other probabilities or rewards; its bounds do not apply."
+            )
+
+
+def fingerprint(model: Model) -> str:
+    """Hash a model's probabilities and rewards, but not its labels, discount, horizon or start.
+
+    Numbers are rounded to single precision, so that the last digits of a sum do not count.
+    """
+    pairs, terms = model._pairs, model._terms
+    rewards = np.where(terms.terminal[pairs.states], terms.final[0, pairs.states], pairs.rewards)
+    matrices = [pairs.transitions, *([model._emissions] if isinstance(model, HiddenModel) else [])]
+    digest = hashlib.sha256()
+    with np.errstate(over="ignore"):
+        digest.update(rewards.astype("<f4").data)
+    for indices in (pairs.first, pairs.actions, *(x for m in matrices for x in (m.indptr, m.indices))):
+        digest.update(indices.astype("<i4", copy=False).data)
+    for matrix in matrices:
+        digest.update(matrix.data.astype("<f4").data)
+    return digest.hexdigest()

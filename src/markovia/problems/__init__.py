@@ -1,0 +1,6 @@
+"""Ready-made problems."""
+
+from markovia.problems._grids import four_by_three, grid_world
+from markovia.problems._tiger import tiger
+
+__all__ = ["four_by_three", "grid_world", "tiger"]

@@ -1,0 +1,91 @@
+"""The limits of one solve, and the threads it may use."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from markovia.solvers.solution import Status
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+Result = TypeVar("Result")
+
+
+class Stop(Exception):  # noqa: N818
+    """Unwinds a method from the middle of a step; the driver falls back on the step before."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+@dataclass
+class Budget:
+    """What a method may spend. Long loops call `check` often."""
+
+    tolerance: float
+    time_limit: float = math.inf
+    threads: int = 1
+    seed: "np.random.Generator | None" = None
+    pool: "Executor | None" = None
+    interrupted: bool = False
+    # Stopping is held back until there is a step to fall back on.
+    has_step: bool = False
+    # Time that the method asks to keep for building its answer.
+    reserve: float = 0.0
+    started: float = field(default_factory=time.perf_counter)
+
+    @cached_property
+    def random(self) -> "np.random.Generator":
+        return np.random.default_rng(self.seed)
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return self.time_limit - self.reserve - self.elapsed
+
+    def check(self) -> None:
+        """Raise `Stop` if time is up or Ctrl-C was pressed."""
+        if self.has_step and (self.interrupted or self.remaining <= 0):
+            raise Stop("interrupted" if self.interrupted else "time_limit")
+
+    def share(self, kernel: Callable[[int, int], Result], spans: Sequence[tuple[int, int]]) -> list[Result]:
+        """Run a kernel on each span, on all the threads, checking the limits before each."""
+
+        def run(span: tuple[int, int]) -> Result:
+            self.check()
+            return kernel(*span)
+
+        if self.pool is None or len(spans) == 1:
+            return [run(span) for span in spans]
+        futures = [self.pool.submit(run, span) for span in spans]
+        for future in futures:
+            future.exception()  # Wait for all: none may still be writing when `Stop` is raised.
+        return [future.result() for future in futures]
+
+    def wait(self, call: Callable[[], Result]) -> Result:
+        """Run a library call that cannot be interrupted. On a stop it is left to finish unobserved."""
+        from concurrent.futures import Future, wait
+
+        future: Future[Result] = Future()
+
+        def run() -> None:
+            try:
+                future.set_result(call())
+            except Exception as error:
+                future.set_exception(error)
+
+        self.check()
+        threading.Thread(target=run, daemon=True).start()
+        while not wait([future], timeout=0.05).done:
+            self.check()
+        return future.result()

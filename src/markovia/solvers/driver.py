@@ -1,0 +1,103 @@
+"""The one loop that runs every method: tolerance, limits, progress and Ctrl-C."""
+
+import math
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from markovia.models.model import Model
+from markovia.policies.policy import Claim
+from markovia.solvers.budget import Budget, Stop
+from markovia.solvers.method import Method, Step
+from markovia.solvers.solution import Progress, Solution, Status
+
+
+def drive(
+    method: Method,
+    model: Model,
+    budget: Budget,
+    max_iterations: float,
+    progress: Callable[[Progress], object] | None,
+) -> tuple[Solution, float]:
+    """Run a method until it converges or a limit is reached. Return the solution and its gap."""
+    last: Step | None = None
+    iterations = 0
+    status: Status = "stalled"
+    with _catching_interrupt(budget), _threads(budget):
+        try:
+            for step in method._steps(model, budget):
+                last, iterations, budget.has_step = step, iterations + 1, True
+                if progress is not None:
+                    lower, upper = _own_sign(model, step)
+                    progress(
+                        Progress(
+                            method=method.name,
+                            lower=lower,
+                            upper=upper,
+                            iterations=iterations,
+                            seconds=budget.elapsed,
+                        )
+                    )
+                if step.gap <= budget.tolerance:
+                    raise Stop("converged")
+                if iterations >= max_iterations:
+                    raise Stop("iteration_limit")
+                budget.check()
+        except Stop as stop:
+            status = stop.status
+        except KeyboardInterrupt:
+            if last is None or budget.interrupted:
+                raise
+            status = "interrupted"
+        assert last is not None
+        budget.has_step = False
+        answer = last.answer()
+    lower, upper = _own_sign(model, last)
+    answer.policy._claim = Claim(method.name, status, lower, upper, answer.error_bound)
+    solution = Solution(
+        method=method.name,
+        status=status,
+        lower=lower,
+        upper=upper,
+        iterations=iterations,
+        seconds=budget.elapsed,
+        **vars(answer),
+    )
+    return solution, last.gap
+
+
+def _own_sign(model: Model, step: Step) -> tuple[float | None, float | None]:
+    bounds = (step.lower, step.upper) if model._terms.sign > 0 else (-step.upper, -step.lower)
+    lower, upper = (float(bound) + 0.0 if math.isfinite(bound) else None for bound in bounds)
+    return lower, upper
+
+
+@contextmanager
+def _catching_interrupt(budget: Budget) -> Iterator[None]:
+    """Turn the first Ctrl-C into a request to stop, so that no update is cut in half."""
+    on_main = threading.current_thread() is threading.main_thread()
+    if not on_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def request_stop(*_: object) -> None:
+        budget.interrupted = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, request_stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def _threads(budget: Budget) -> Iterator[None]:
+    if budget.threads == 1:
+        yield
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(budget.threads) as budget.pool:
+        yield

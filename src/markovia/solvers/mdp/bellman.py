@@ -1,0 +1,139 @@
+"""The Bellman operator of a sparse MDP: the building block of every method.
+
+With values v, the backup is (Tv)(s) = max over a of r(s, a) + discount * sum over s' of P(s' | s, a) v(s').
+All bounds follow from the least and greatest entries of Tv - v.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from markovia import _native
+from markovia.models.arrays import EPSILON, Floats, Indices
+from markovia.models.pairs import Pairs
+from markovia.solvers.budget import Budget
+from markovia.solvers.kernels import native_matrix, spans
+from markovia.solvers.linear import LinearSystem
+
+_NOTHING = np.empty(0)
+
+
+@dataclass(frozen=True, slots=True)
+class Sweep:
+    """One backup of every state. Its arrays are never written again."""
+
+    before: Floats
+    after: Floats
+    choice: Indices  # The pair that the greedy policy takes in each state.
+    least: float
+    most: float
+    # The most by which rounding, or keeping the old choice on a tie, has moved any entry of after - before.
+    slack: float
+
+    @property
+    def residual(self) -> float:
+        return max(self.most, -self.least)
+
+
+class Elimination:
+    """Remembers a ceiling on each pair's Q-value, so that backups skip those that cannot be best.
+
+    The backup is unchanged by it. Unlike MacQueen's test, a pair comes back when the values have moved.
+    """
+
+    def __init__(self, bellman: "Bellman") -> None:
+        self.ceilings = np.full(len(bellman.pairs.rewards), np.inf)
+        self.drift = 0.0
+        self._discount = bellman.discount
+        self._values: Floats | None = None
+
+    def move_to(self, values: Floats, rounding: float) -> None:
+        if self._values is not None:
+            # Never negative, because rows may sum to less than 1.
+            rise = self._discount * float((values - self._values).max(initial=0))
+            self.drift += rise + 2 * rounding + 4 * EPSILON * (self.drift + rise)
+        self._values = values
+
+
+class Bellman:
+    """Backups and policy evaluation for the discounted criterion; other criteria adapt them."""
+
+    def __init__(self, pairs: Pairs, discount: float, budget: Budget) -> None:
+        self.pairs, self.discount, self.budget = pairs, discount, budget
+        self.native = _native.Pairs(pairs.first, native_matrix(pairs.transitions), pairs.rewards, discount)
+        self._spans = spans(pairs.transitions.indptr[pairs.first], budget.threads)
+
+    @property
+    def n_states(self) -> int:
+        return self.pairs.n_states
+
+    def first_sweep(self, elimination: Elimination | None = None) -> Sweep:
+        """Return the sweep that methods start from."""
+        return self.backup(None, self.pairs.first[:-1], elimination)
+
+    def rounding(self, values: Floats) -> float:
+        """Bound the error of an expectation of `values`, counting that rows sum to 1 only to rounding."""
+        return self._relative_error * magnitude(values)
+
+    @cached_property
+    def _relative_error(self) -> float:
+        return (1.5 * self.pairs.longest_row + 3) * EPSILON
+
+    def backup(self, values: Floats | None, choice: Indices, elimination: Elimination | None = None) -> Sweep:
+        """Back up every state. None stands for zeros. On a tie a state keeps the pair it has in `choice`."""
+        before = np.zeros(self.n_states) if values is None else values
+        after, choice = np.empty(self.n_states), choice.copy()
+        rounding = self.rounding(before)
+        if elimination is not None:
+            elimination.move_to(before, rounding)
+        ceilings, drift = (
+            (_NOTHING, 0.0) if elimination is None else (elimination.ceilings, elimination.drift)
+        )
+        given, tie = _NOTHING if values is None else values, rounding / 2
+        changes = self.budget.share(
+            lambda begin, end: self.native.backup(given, after, choice, tie, ceilings, drift, begin, end),
+            self._spans,
+        )
+        least, most = _joined(changes)
+        return Sweep(before, after, choice, least, most, rounding + tie + 3 * EPSILON * magnitude(after))
+
+    def advance(self, sweep: Sweep) -> Floats:
+        """Return the values that value iteration backs up next."""
+        return self.recentre(sweep.after)
+
+    def recentre(self, values: Floats) -> Floats:
+        """Remove a common offset. It changes no bound or choice, and small values round less."""
+        return values - (float(values.max()) + float(values.min())) / 2
+
+    def chain(self, choice: Indices) -> "Bellman":
+        """Return the operator of one policy."""
+        return Bellman(self.pairs.select(choice), self.discount, self.budget)
+
+    def follow(self, values: Floats) -> tuple[Floats, float, float]:
+        """Back up a `chain`. Return the new values, and their least and greatest change."""
+        after = np.empty(self.n_states)
+        changes = self.budget.share(
+            lambda begin, end: self.native.follow(values, after, begin, end), self._spans
+        )
+        return after, *_joined(changes)
+
+    def spread(self, least: float, most: float) -> float:
+        """Return the measure of a sweep's changes that the gap between the bounds is proportional to."""
+        return most - least
+
+    def evaluate(self, sweep: Sweep) -> Floats:
+        """Return the values of a sweep's greedy policy, up to an offset."""
+        system = LinearSystem.of_chain(self.pairs.transitions[sweep.choice], self.discount, self.budget)
+        # Solving for the correction keeps the error relative to the residual, not to the values.
+        residual = sweep.after - sweep.before - (sweep.most + sweep.least) / 2
+        return self.recentre(sweep.before + system.solve(residual))
+
+
+def magnitude(values: Floats) -> float:
+    """Return the largest absolute value."""
+    return max(float(values.max()), -float(values.min()))
+
+
+def _joined(changes: list[tuple[float, float]]) -> tuple[float, float]:
+    return min(least for least, _ in changes), max(most for _, most in changes)

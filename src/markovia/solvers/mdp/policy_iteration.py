@@ -1,0 +1,38 @@
+"""Policy iteration."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from markovia.solvers.mdp.bellman import Bellman, Sweep
+from markovia.solvers.mdp.method import SweepingMethod
+
+
+@dataclass(frozen=True)
+class PolicyIteration(SweepingMethod):
+    """Howard's policy iteration.
+
+    Each step solves one sparse linear system, and few steps are needed. Prefer it when the discount is
+    close to 1; prefer `ModifiedPolicyIteration` when the model is large and mixes quickly.
+    """
+
+    name = "policy-iteration"
+
+    def _sweeps(self, bellman: Bellman) -> Iterator[Sweep]:
+        sweep = bellman.first_sweep()
+        yield sweep
+        yield from improvements(bellman, sweep)
+
+
+def improvements(bellman: Bellman, sweep: Sweep) -> Iterator[Sweep]:
+    """Evaluate and improve a sweep's policy until it stops changing."""
+    repeats = 0
+    # Evaluating an unchanged policy again refines the solution of its linear system.
+    while repeats < 3:
+        values = bellman.evaluate(sweep)
+        if not np.isfinite(values).all():
+            return
+        previous, sweep = sweep, bellman.backup(values, sweep.choice)
+        yield sweep
+        repeats = repeats + 1 if np.array_equal(sweep.choice, previous.choice) else 0

@@ -1,0 +1,49 @@
+"""What a method is, and what it hands to the driver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from markovia.models.arrays import Floats
+from markovia.models.model import Model
+from markovia.policies.policy import Policy
+from markovia.solvers.budget import Budget
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A policy and, for an MDP, the states' values in the model's own sign."""
+
+    policy: Policy
+    values: Floats | None = None
+    error_bound: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """Bounds that hold now, on the value to be maximised; infinite where nothing is proven.
+
+    `gap` is what the tolerance is compared with. `answer` is called only for the last step, and must still
+    give a policy that earns `lower` if the method was stopped part of the way into the next one.
+    """
+
+    lower: float
+    upper: float
+    gap: float
+    answer: Callable[[], Answer]
+
+
+class Method(ABC):
+    """A way to solve models: a frozen dataclass of its own settings."""
+
+    name: ClassVar[str]
+    _kinds: ClassVar[tuple[str, ...]]
+    _criteria: ClassVar[tuple[str, ...]]
+
+    def _accepts(self, model: Model) -> bool:
+        return model._kind in self._kinds and model.criterion in self._criteria
+
+    @abstractmethod
+    def _steps(self, model: Any, budget: Budget) -> Iterator[Step]:
+        """Yield ever better steps, the first of them soon. Returning means that the method has stalled."""

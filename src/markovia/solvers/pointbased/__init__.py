@@ -1,0 +1,1 @@
+"""Anytime, point-based methods for POMDPs."""

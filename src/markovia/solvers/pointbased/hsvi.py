@@ -1,0 +1,33 @@
+"""Heuristic search value iteration."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from markovia.solvers.pointbased.search import Search
+from markovia.solvers.pointbased.trials import TrialMethod, Walk
+
+
+@dataclass(frozen=True)
+class HSVI(TrialMethod):
+    """Smith and Simmons's heuristic search value iteration (HSVI2).
+
+    Each trial follows the action with the best upper bound and the observation that adds most to the gap,
+    until the gap, discounted to the start, is small enough.
+    """
+
+    name = "hsvi"
+    share: float = 0.95
+
+    def _walks(self, search: Search) -> Walk:
+        return _GapWalk(search)
+
+
+class _GapWalk(Walk):
+    def nodes(self, root: int, lower: float, upper: float, target: float) -> Iterator[int]:
+        node = root
+        while True:
+            yield node
+            target /= self.discount
+            node, _, lower, upper, _, _ = self.graph.descend(node, target)
+            if upper - lower <= target:
+                return

@@ -1,0 +1,64 @@
+"""Successive approximations of the reachable space under optimal policies."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from markovia.solvers.pointbased.search import Search
+from markovia.solvers.pointbased.trials import TrialMethod, Walk
+
+
+@dataclass(frozen=True)
+class SARSOP(TrialMethod):
+    """Kurniawati, Hsu and Lee's SARSOP, the default for discounted POMDPs.
+
+    Trials descend as in `HSVI`, but carry down the levels that a belief must reach to move the bounds at
+    the start. A trial goes on past the point where the gap is small while a belief's predicted value, the
+    mean over similar beliefs, could still raise the lower bound.
+    """
+
+    name = "sarsop"
+    share: float = 0.5
+
+    def _walks(self, search: Search) -> Walk:
+        return _LevelWalk(search)
+
+
+class _LevelWalk(Walk):
+    """Beliefs are similar when they share a bin of initial upper bound and entropy."""
+
+    def __init__(self, search: Search) -> None:
+        super().__init__(search)
+        self._width = max(float((search.bounds[:, 1] - search.bounds[:, 0]).max()), 1e-30) / 10
+        self._bins: dict[tuple[int, int], list[float]] = {}  # The sum of the values, and their number.
+        self._bin_of: dict[int, list[float]] = {}
+        self._counted: dict[int, float] = {}
+
+    def nodes(self, root: int, lower: float, upper: float, target: float) -> Iterator[int]:
+        node, low_level, high_level = root, lower, lower + target
+        while True:
+            yield node
+            low_level, high_level = max(low_level, lower), max(high_level, lower + target)
+            target /= self.discount
+            node, probability, lower, upper, q_lower, q_upper = self.graph.descend(node, target)
+            weight = self.discount * probability
+            low_level = lower + (max(low_level, q_lower) - q_lower) / weight
+            high_level = upper + (high_level - q_upper) / weight
+            if upper - lower <= target / 4:
+                return
+            if upper <= max(high_level, lower + target) and self._predict(node, upper) <= low_level:
+                return
+
+    def _predict(self, node: int, upper: float) -> float:
+        if node not in self._bin_of:
+            key = (math.floor(upper / self._width), math.floor(4 * self.graph.entropy(node)))
+            self._bin_of[node] = self._bins.setdefault(key, [0.0, 0])
+        total, count = self._bin_of[node]
+        return min(total / count, upper) if count else upper
+
+    def learn(self, node: int, lower: float, upper: float) -> None:
+        self._predict(node, upper)
+        tally = self._bin_of[node]
+        tally[0] += lower - self._counted.get(node, 0.0)
+        tally[1] += node not in self._counted
+        self._counted[node] = lower

@@ -1,0 +1,49 @@
+"""The methods by name, and the choice of one for a model."""
+
+from collections.abc import Iterator
+from importlib import import_module
+
+from markovia.errors import MarkoviaError, suggestion
+from markovia.models.model import Model
+from markovia.solvers.method import Method
+
+# Each is imported on first use, which keeps start-up short.
+METHODS = {
+    "value-iteration": "mdp.value_iteration.ValueIteration",
+    "policy-iteration": "mdp.policy_iteration.PolicyIteration",
+    "modified-policy-iteration": "mdp.modified_policy_iteration.ModifiedPolicyIteration",
+    "sarsop": "pointbased.sarsop.SARSOP",
+    "hsvi": "pointbased.hsvi.HSVI",
+}
+
+
+def method_named(name: str) -> Method:
+    """Return a method with its default settings."""
+    if name not in METHODS:
+        raise MarkoviaError(f"unknown method {name!r}. {suggestion(name, METHODS)}")
+    module, _, class_name = METHODS[name].rpartition(".")
+    method: Method = getattr(import_module(f"markovia.solvers.{module}"), class_name)()
+    return method
+
+
+def methods_for(model: Model) -> Iterator[str]:
+    """Yield the name of every method that accepts a model."""
+    return (name for name in METHODS if method_named(name)._accepts(model))
+
+
+def choose(model: Model, asked: str | Method | None) -> Method:
+    """Return the method asked for, or the default one, having checked that it accepts the model."""
+    if asked is None:
+        method = method_named("modified-policy-iteration" if model._kind == "mdp" else "sarsop")
+    elif isinstance(asked, str):
+        method = method_named(asked)
+    elif isinstance(asked, Method):
+        method = asked
+    else:
+        raise MarkoviaError(f"the method must be a name or a method object, such as HSVI(), not {asked!r}.")
+    if method._accepts(model):
+        return method
+    problem = f"{type(model).__name__}s under the {model.criterion} criterion"
+    if others := list(methods_for(model)):
+        raise MarkoviaError(f"{method.name} does not solve {problem}. Choose from {', '.join(others)}.")
+    raise MarkoviaError(f"no method solves {problem}. Give a discount below 1 and no horizon.")

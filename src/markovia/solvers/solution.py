@@ -1,0 +1,55 @@
+"""What `solve` returns."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from markovia.models.arrays import Floats
+from markovia.policies.policy import Policy
+
+Status: TypeAlias = Literal["converged", "time_limit", "iteration_limit", "stalled", "interrupted"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Progress:
+    """The bounds at one moment of a solve. They are as sound as the final ones."""
+
+    method: str
+    lower: float | None
+    upper: float | None
+    iterations: int
+    seconds: float
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Solution(Progress):
+    """A policy, proven bounds on the optimum, and the reason the solver stopped.
+
+    Attributes
+    ----------
+    policy
+        From the start it earns at least `lower`; with costs, it pays at most `upper`.
+    lower, upper
+        Bounds on the optimal value at the start distribution, in the model's own sign; None where nothing
+        is proven.
+    status
+        "converged" when the bounds are within the tolerance. Otherwise "time_limit", "iteration_limit",
+        "interrupted", or "stalled" when the method can make no more progress.
+    values, error_bound
+        For an MDP, one value for each state, and the most by which any of them differs from the optimum.
+    method, iterations, seconds
+        The method's name, the number of its steps, and the time that they took.
+    """
+
+    policy: Policy
+    status: Status
+    values: Floats | None = None
+    error_bound: float | None = None
+
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    def __repr__(self) -> str:
+        lower, upper = (
+            ("unproven" if bound is None else f"{bound:.9g}") for bound in (self.lower, self.upper)
+        )
+        return f"<Solution by {self.method}: {self.status}, lower {lower}, upper {upper}>"

@@ -1,0 +1,96 @@
+"""The entry point for every model and method."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from markovia.errors import MarkoviaError, warn
+from markovia.models.arrays import as_count, as_generator, as_number
+from markovia.models.hidden import HiddenModel
+from markovia.models.model import Model
+from markovia.solvers.budget import Budget
+from markovia.solvers.driver import drive
+from markovia.solvers.method import Method
+from markovia.solvers.registry import choose
+from markovia.solvers.solution import Progress, Solution
+
+MDP_TOLERANCE = 1e-6
+POMDP_TOLERANCE = 1e-3
+POMDP_SECONDS = 30.0
+
+
+def solve(
+    model: Model,
+    method: str | Method | None = None,
+    *,
+    tolerance: float | None = None,
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    threads: int = 1,
+    seed: int | np.random.Generator | None = None,
+    progress: Callable[[Progress], object] | None = None,
+) -> Solution:
+    """Find a policy, with proven bounds on the optimum.
+
+    Ctrl-C ends the solve with the best result so far; a second one raises `KeyboardInterrupt`.
+
+    Parameters
+    ----------
+    model
+        What to solve.
+    method
+        A name, such as "policy-iteration", or a method object. By default one is chosen for the model.
+    tolerance
+        The absolute gap between the bounds at which to stop: in every state of an MDP (default 1e-6), at
+        the start of a POMDP (default 1e-3).
+    time_limit
+        In seconds. The default is none for an MDP and 30 for a POMDP; `math.inf` lifts it.
+    max_iterations
+        The most steps that the method may take.
+    threads
+        The most threads that the method may use.
+    seed
+        For methods that sample.
+    progress
+        Called after every step with its `lower`, `upper`, `iterations`, `seconds` and `method`.
+
+    Warns
+    -----
+    MarkoviaWarning
+        If the solve stops short of the tolerance for a reason that the caller did not set.
+
+    Examples
+    --------
+    >>> from markovia import problems
+    >>> solution = solve(problems.tiger(), tolerance=1e-6)
+    >>> solution.status, round(solution.lower, 4), solution.policy.action([0.5, 0.5])
+    ('converged', 19.3714, 'listen')
+    """
+    if not isinstance(model, Model):
+        raise MarkoviaError(f"solve() takes a model, not {type(model).__name__}. To read a file, use load().")
+    hidden = isinstance(model, HiddenModel)
+    budget = Budget(
+        tolerance=_amount(tolerance, "the tolerance", POMDP_TOLERANCE if hidden else MDP_TOLERANCE),
+        time_limit=_amount(time_limit, "the time limit", POMDP_SECONDS if hidden else math.inf),
+        threads=as_count(threads, "the number of threads"),
+        seed=seed if seed is None else as_generator(seed),
+    )
+    most = math.inf if max_iterations is None else as_count(max_iterations, "max_iterations")
+    solution, gap = drive(choose(model, method), model, budget, most, progress)
+
+    shortfall = f"with a gap of {gap:.3g}, above the tolerance of {budget.tolerance:g}"
+    if solution.status == "stalled":
+        warn(f"{solution.method} can get no further and stopped {shortfall}. The bounds still hold.")
+    elif solution.status == "time_limit" and time_limit is None:
+        warn(
+            f"stopped at the default time limit of {budget.time_limit:g} s {shortfall}. The bounds still hold."
+        )
+    return solution
+
+
+def _amount(value: float | None, what: str, default: float) -> float:
+    amount = default if value is None else as_number(value, what)
+    if amount < 0:
+        raise MarkoviaError(f"{what} cannot be negative, but is {amount:g}.")
+    return amount
