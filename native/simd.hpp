@@ -1,7 +1,12 @@
 // Run-time choice between vector and portable code.
 #pragma once
 
+#include <array>
+#include <bit>
+#include <cstdint>
 #include <cstdlib>
+#include <cstring>
+#include <utility>
 
 namespace markovia {
 
@@ -35,6 +40,59 @@ auto vectorised(const Body& body) {
 }
 
 #endif
+
+// Single-precision lanes. Compilers do not vectorise plain loops over them reliably, so GCC and Clang
+// are told how; on any processor they lower this to the instructions that it has.
+template <std::size_t kCount>
+class Lanes {
+ public:
+  // lane += factor * row[lane]
+  void add(float factor, const float* row) {
+    update(row, [&](Pack& pack, const Pack& x) { pack += factor * x; });
+  }
+
+  // lane = max(lane, factor * row[lane])
+  void raise(float factor, const float* row) {
+    update(row, [&](Pack& pack, const Pack& x) {
+      const Pack product = factor * x;
+      pack = product > pack ? product : pack;
+    });
+  }
+
+  // Whether lane * scale[lane] < limit in any lane; with no scale, whether lane < limit.
+  bool any_below(float limit, const float* scale = nullptr) const {
+    Lanes scaled = *this;
+    if (scale != nullptr) scaled.update(scale, [](Pack& pack, const Pack& x) { pack *= x; });
+    Pack least = scaled.packs_[0];
+    for (const Pack& pack : scaled.packs_) least = pack < least ? pack : least;
+    const auto below = least < limit;
+    std::array<std::uint64_t, (sizeof(below) + 7) / 8> words{};
+    std::memcpy(words.data(), &below, sizeof(below));
+    std::uint64_t any = 0;
+    for (const std::uint64_t word : words) any |= word;
+    return any != 0;
+  }
+
+  std::array<float, kCount> values() const { return std::bit_cast<std::array<float, kCount>>(packs_); }
+
+ private:
+#ifdef __GNUC__
+  using Pack = float __attribute__((vector_size(32)));
+#else
+  using Pack = float;
+#endif
+  static constexpr std::size_t kWidth = sizeof(Pack) / sizeof(float);
+
+  template <class Update>
+  void update(const float* row, const Update& apply) {
+    [&]<std::size_t... kPack>(std::index_sequence<kPack...>) {
+      Pack x;
+      ((std::memcpy(&x, row + kPack * kWidth, sizeof(x)), apply(packs_[kPack], x)), ...);
+    }(std::make_index_sequence<kCount / kWidth>());
+  }
+
+  Pack packs_[kCount / kWidth]{};
+};
 
 inline void prefetch([[maybe_unused]] const void* address) {
 #ifdef __GNUC__

@@ -137,7 +137,8 @@ std::pair<double, double> BeliefGraph::backup(Index index) {
   return {node.lower.value, node.upper};
 }
 
-std::tuple<Index, double, double, double, double, double> BeliefGraph::descend(Index index, double target) {
+std::tuple<Index, double, double, double, double, double> BeliefGraph::descend(Index index, double target,
+                                                                               double luck) {
   Node& node = nodes_.at(index);
   const Index action = refresh_upper(node);
   refresh_lower(node, action);
@@ -148,7 +149,17 @@ std::tuple<Index, double, double, double, double, double> BeliefGraph::descend(I
     return edges[k].probability * (choice.edge_upper[k] - choice.edge_lower[k].value - target);
   };
   std::size_t best = 0;
-  for (std::size_t k = 1; k < edges.size(); ++k) best = excess(k) > excess(best) ? k : best;
+  double total = 0;
+  for (std::size_t k = 0; k < edges.size(); ++k) {
+    best = excess(k) > excess(best) ? k : best;
+    total += std::max(excess(k), 0.0);
+  }
+  double left = luck * total;
+  for (std::size_t k = 0; k < edges.size() && left > 0; ++k) {
+    if (excess(k) <= 0) continue;
+    left -= excess(k);
+    best = k;
+  }
 
   const Index next = find_or_add(edges[best].belief);
   Node& child = nodes_[next];

@@ -24,9 +24,10 @@ class BeliefGraph {
   std::pair<double, double> backup(Index node);
 
   // Takes the action with the best upper bound, then the signal with the largest probability-weighted
-  // excess of gap over `target`. Returns the node reached, the signal's probability, that node's lower
+  // excess of gap over `target`; with `luck` in (0, 1], a signal drawn in proportion to that excess.
+  // Returns the node reached, the signal's probability, that node's lower
   // and upper bounds, and the action's.
-  std::tuple<Index, double, double, double, double, double> descend(Index node, double target);
+  std::tuple<Index, double, double, double, double, double> descend(Index node, double target, double luck);
 
   void prune();
   double entropy(Index node) const;

@@ -56,17 +56,14 @@ void LowerBound::scan(const Pool& pool, std::size_t panel, const Belief& belief,
                       Best& best) const {
   const std::span<const float> shortfalls = pool.panels[panel];
   const Index begin = dynamics_.begin(belief.block);
-  std::array<float, kLanes> sums{};
+  Lanes<kLanes> totals;
   for (std::size_t k = 0; k < belief.states.size(); ++k) {
-    const auto mass = static_cast<float>(belief.mass[k]);
-    const auto row = shortfalls.subspan((belief.states[k] - begin) * kLanes, kLanes);
-    for (std::size_t lane = 0; lane < kLanes; ++lane) sums[lane] += mass * row[lane];
+    totals.add(static_cast<float>(belief.mass[k]), &shortfalls[(belief.states[k] - begin) * kLanes]);
   }
   const auto threshold = [&] { return static_cast<float>((base - best.value) * (1 + 2e-6)); };
   float limit = threshold();
-  int hits = 0;
-  for (const float sum : sums) hits += sum < limit ? 1 : 0;
-  if (hits == 0) return;
+  if (!totals.any_below(limit)) return;
+  const std::array<float, kLanes> sums = totals.values();
   for (std::size_t lane = std::min(kLanes, pool.ids.size() - panel * kLanes); lane-- > 0;) {
     if (!(sums[lane] < limit)) continue;
     const Index id = pool.ids[panel * kLanes + lane];

@@ -61,23 +61,18 @@ void UpperBound::scan(std::span<const Point> points, std::span<const Branch> bra
   for (std::size_t index = points.size(); index-- > 0;) {
     const Point& point = points[index];
     if (point.gain == 0 || (point.signature & ~present) != 0) continue;
+    Lanes<kLanes> excesses;  // The largest p(s) / b(s) so far.
+    const auto take = [&](Index state, float p) { excesses.raise(p, &inverses_[(state - begin) * kLanes]); };
+    const auto alive = [&] { return excesses.any_below(point.gain, to_beat.data()); };
+    for (std::size_t k = 0; k < kHead; ++k) take(point.head_states[k], point.head_mass[k]);
+    if (!alive()) continue;
     const std::span<const Index> states = point.belief->states;
     const std::span<const double> mass = point.belief->mass;
-    std::array<float, kLanes> excess{};  // The largest p(s) / b(s) so far.
-    int alive = 1;
-    for (std::size_t k = 0; k < states.size() && alive > 0;) {
-      for (const std::size_t stop = std::min(2 * k + 4, states.size()); k < stop; ++k) {
-        const auto row = std::span(inverses_).subspan((states[k] - begin) * kLanes, kLanes);
-        const auto p = static_cast<float>(mass[k]);
-#pragma GCC unroll 1  // Fully unrolled, the loop would not be vectorised.
-        for (std::size_t lane = 0; lane < kLanes; ++lane)
-          excess[lane] = std::max(p * row[lane], excess[lane]);
-      }
-      alive = 0;
-#pragma GCC unroll 1
-      for (std::size_t lane = 0; lane < kLanes; ++lane) alive += excess[lane] * to_beat[lane] < point.gain;
+    for (std::size_t k = kHead - 1; k < states.size() && alive();) {
+      for (const std::size_t stop = std::min(2 * k, states.size()); k < stop; ++k) take(states[k], mass[k]);
     }
-    if (alive == 0) continue;
+    if (!alive()) continue;
+    const std::array<float, kLanes> excess = excesses.values();
     const double gain = point.belief->dot(corners_) - point.value;
     for (std::size_t lane = 0; lane < branches.size(); ++lane) {
       if (!(excess[lane] * to_beat[lane] < point.gain)) continue;
@@ -130,7 +125,15 @@ std::int64_t UpperBound::record(const Belief& belief, double value, std::int64_t
   if (belief.states.size() == 1) {
     corners_[belief.states[0]] = std::min(corners_[belief.states[0]], value / belief.mass[0]);
   } else if (const double gain = belief.dot(corners_) - value; gain > 0) {
-    points.push_back({&belief, clock_, signature_of(belief), value, static_cast<float>(gain)});
+    Point point{&belief, clock_, signature_of(belief), value, static_cast<float>(gain), {}, {}};
+    for (std::size_t k = 0; k < kHead; ++k) {
+      // The heaviest states, and the lightest, which is the likeliest to be missing from other beliefs.
+      const std::size_t last = belief.states.size() - 1;
+      const std::size_t entry = k + 1 < kHead ? std::min(k, last) : last;
+      point.head_states[k] = belief.states[entry];
+      point.head_mass[k] = belief.mass[entry];
+    }
+    points.push_back(point);
   }
   return clock_++;
 }

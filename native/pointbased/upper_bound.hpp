@@ -1,6 +1,8 @@
 // The upper bound: the fast informed bound, lowered by sawtooth interpolation between proven points.
 #pragma once
 
+#include <array>
+
 #include "pointbased/dynamics.hpp"
 
 namespace markovia {
@@ -25,12 +27,17 @@ class UpperBound {
   void prune();
 
  private:
+  static constexpr std::size_t kHead = 8;
+
   struct Point {
     const Belief* belief;
     std::int64_t serial;
     std::uint64_t signature;  // Bit (state mod 64) is set for each state of the belief.
     double value;
     float gain;  // How far the value lay below the corners' plane; zero once replaced.
+    // A few of the belief's entries, kept here so that most points are ruled out without a cache miss.
+    std::array<Index, kHead> head_states;
+    std::array<float, kHead> head_mass;
   };
 
   template <std::size_t kLanes>

@@ -6,7 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from markovia.errors import MarkoviaError, plural, warn
-from markovia.models.arrays import Flags, Floats, as_count, as_generator, reduce_rows, row_of_each_entry
+from markovia.models.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    as_count,
+    as_generator,
+    reduce_rows,
+    row_of_each_entry,
+)
 from markovia.models.hidden import HiddenModel
 from markovia.models.model import Model
 from markovia.models.sampling import RowSampler
@@ -102,7 +110,7 @@ def _ended(model: Model) -> Flags:
     leaves = reduce_rows(
         np.add, (moves.indices != pairs.states[row_of_each_entry(moves)]) * 1.0, moves.indptr
     )
-    idle = reduce_rows(np.add, leaves + np.abs(pairs.rewards), pairs.first) == 0
+    idle: Flags = reduce_rows(np.add, leaves + np.abs(pairs.rewards), pairs.first) == 0
     return model._terms.terminal | (idle & ~model._terms.final.any(axis=0))
 
 
@@ -113,7 +121,7 @@ def _run(
     pairs, final, ended = model._pairs, model._terms.final, _ended(model)
     moves = RowSampler(pairs.transitions)
     signals = RowSampler(model._signals) if isinstance(model, HiddenModel) else None
-    states = random.choice(model.n_states, size=episodes, p=model.start)
+    states: Integers = random.choice(model.n_states, size=episodes, p=model.start)
     crowd = policy._crowd(model, states // model._n_hidden, random)
     totals, running = np.zeros(episodes), np.arange(episodes)
     for step in range(length + 1):

@@ -1,8 +1,6 @@
 """The one way in for every file: opening, decompressing and decoding."""
 
 import codecs
-import gzip
-import io
 import os
 import zlib
 from dataclasses import dataclass
@@ -13,7 +11,7 @@ from markovia.errors import MarkoviaError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-MOST_BYTES = 1 << 30  # After decompression.
+MOST_BYTES = 1 << 29  # After decompression.
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -82,14 +80,17 @@ def reason(error: OSError) -> str:
 
 
 def _gunzip(name: str, packed: bytes) -> bytes:
-    pieces, size = [], 0
-    try:
-        with gzip.GzipFile(fileobj=io.BytesIO(packed)) as stream:
-            while piece := stream.read(1 << 25):
-                pieces.append(piece)
-                size += len(piece)
-                if size > MOST_BYTES:
-                    raise MarkoviaError(f"{name}: expands to more than {MOST_BYTES:,} bytes.")
-    except (OSError, EOFError, zlib.error):
-        raise MarkoviaError(f"{name}: the compressed data is damaged or cut short.") from None
+    pieces, room = [], MOST_BYTES
+    while packed:  # A gzip file may hold several streams, and may be padded with zeros.
+        stream = zlib.decompressobj(wbits=31)
+        try:
+            pieces.append(stream.decompress(packed, room + 1))
+        except zlib.error:
+            raise MarkoviaError(f"{name}: the compressed data is damaged.") from None
+        room -= len(pieces[-1])
+        if room < 0:
+            raise MarkoviaError(f"{name}: expands to more than {MOST_BYTES:,} bytes.")
+        if not stream.eof:
+            raise MarkoviaError(f"{name}: the compressed data is cut short.")
+        packed = stream.unused_data.lstrip(b"\0")
     return b"".join(pieces)

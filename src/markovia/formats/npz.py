@@ -45,7 +45,7 @@ def write_policy(policy: Policy, stream: IO[bytes]) -> None:
         "claim": policy._claim and asdict(policy._claim),
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)}
-    np.savez(stream, **arrays, **policy._arrays())
+    np.savez(stream, **arrays | policy._arrays())
 
 
 def read_policy(source: Source) -> Policy:
@@ -57,8 +57,8 @@ def read_policy(source: Source) -> Policy:
                 raise source.error("this is not a Markovia policy.")
             if header["version"] > VERSION or header["policy"] not in KINDS:
                 raise source.error(
-                    f"this policy ({header['policy']}, format version {header['version']}) was saved by a newer "
-                    f"Markovia; this one reads format version {VERSION}. Upgrade to open it."
+                    f"this policy ({header['policy']}, format version {header['version']}) was saved by a "
+                    f"newer Markovia; this one reads format version {VERSION}. Upgrade to open it."
                 )
             arrays = {name: archive[name] for name in archive.files if name != "header"}
         policy = KINDS[header["policy"]]._from_arrays(_origin(header["model"]), arrays)

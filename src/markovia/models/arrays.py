@@ -1,5 +1,6 @@
 """Array types, and the conversion of users' numbers into them."""
 
+import itertools
 import math
 import numbers
 from collections.abc import Iterator
@@ -113,7 +114,7 @@ def batches(first: Integers, size: int) -> Iterator[tuple[int, int]]:
     """Cut runs, given by their offsets, into consecutive groups of about `size` entries."""
     cuts = np.searchsorted(first, np.arange(size, first[-1], size))
     edges = sorted({0, *cuts.tolist(), len(first) - 1})
-    return zip(edges[:-1], edges[1:], strict=True)
+    return itertools.pairwise(edges)
 
 
 def row_of_each_entry(matrix: Sparse) -> Indices:

@@ -7,8 +7,16 @@ import numpy as np
 from scipy import sparse
 
 from markovia.errors import MarkoviaError
-from markovia.models.arrays import Flags, Floats, Sparse, as_floats, as_sparse, one_per_action
-from markovia.models.arrays import row_means, row_of_each_entry  # fmt: skip
+from markovia.models.arrays import (  # fmt: skip
+    Flags,
+    Floats,
+    Sparse,
+    as_floats,
+    as_sparse,
+    one_per_action,
+    row_means,
+    row_of_each_entry,
+)
 from markovia.models.labels import Labels
 from markovia.models.pairs import Rows
 

@@ -137,7 +137,7 @@ class Model:
         return self._table(self._pairs.rewards)
 
     def _table(self, by_pair: Floats) -> Floats:
-        table = np.full((self.n_states, self.n_actions), -np.inf)
+        table: Floats = np.full((self.n_states, self.n_actions), -np.inf)
         table[self._pairs.states, self._pairs.actions] = by_pair
         table = self._terms.sign * table + 0.0
         freeze(table)
@@ -154,7 +154,7 @@ class Model:
         return 1
 
     def _signal_index(self, observation: Any) -> int:
-        """Number what the agent sees after a step: here, the new state."""
+        """Return the number of what the agent sees after a step: here, the new state."""
         return self._states.index(observation)
 
     def _sizes(self) -> list[str]:

@@ -18,4 +18,4 @@ class RowSampler:
         places = (
             np.searchsorted(self._running, low + random.random(len(rows)) * (high - low), side="right") - 1
         )
-        return self._matrix.indices[np.clip(places, begin, end - 1)].astype(np.int64)
+        return np.asarray(self._matrix.indices[np.clip(places, begin, end - 1)], dtype=np.int64)

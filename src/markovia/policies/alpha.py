@@ -109,7 +109,7 @@ class BeliefCrowd(Crowd):
         self._row_of = self._row_of[running]
 
     def favourite(self, vectors: Floats) -> Integers:
-        return np.asarray((self._beliefs @ vectors.T).argmax(axis=1)[self._row_of])
+        return np.asarray(np.asarray(self._beliefs @ vectors.T).argmax(axis=1)[self._row_of])
 
     def belief(self) -> Floats:
         return np.ravel(self._beliefs[self._row_of[:1]].toarray())

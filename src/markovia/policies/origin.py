@@ -65,9 +65,7 @@ class Origin:
             ):
                 raise MarkoviaError(f"{fault}, with the {name} {ours}; this one has {theirs}.")
         if other.fingerprint != self.fingerprint:
-            warn(
-                "the policy was made for a model with other probabilities or rewards; its bounds do not apply."
-            )
+            warn("the policy was made for other probabilities or rewards, so its bounds do not apply.")
 
 
 def fingerprint(model: Model) -> str:

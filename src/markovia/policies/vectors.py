@@ -64,7 +64,7 @@ class VectorSet:
         winners = np.zeros(beliefs.shape[0], dtype=np.int64)
         values = np.full(beliefs.shape[0], -np.inf)
         inside = self._membership @ beliefs.T.tocsr()
-        for index in np.flatnonzero(np.diff(inside.indptr)):
+        for index in np.flatnonzero(np.diff(inside.indptr)).tolist():
             block = self.blocks[index]
             size = max(1, (1 << 22) // max(block.values.shape))
             for begin in range(inside.indptr[index], inside.indptr[index + 1], size):

@@ -81,11 +81,9 @@ def solve(
 
     shortfall = f"with a gap of {gap:.3g}, above the tolerance of {budget.tolerance:g}"
     if solution.status == "stalled":
-        warn(f"{solution.method} can get no further and stopped {shortfall}. The bounds still hold.")
+        warn(f"{solution.method} can get no further and stopped {shortfall}. The bounds hold.")
     elif solution.status == "time_limit" and time_limit is None:
-        warn(
-            f"stopped at the default time limit of {budget.time_limit:g} s {shortfall}. The bounds still hold."
-        )
+        warn(f"stopped at the default time limit of {budget.time_limit:g} s {shortfall}. The bounds hold.")
     return solution
 
 

@@ -22,7 +22,8 @@ def extra_line(key: str, value: Any) -> str:
 def read_extras(tokens: Tokens) -> dict[str, Any]:
     """Return the extras of a file."""
     extras = {}
-    for match in _LINE.finditer(tokens.content) if PREFIX.encode() in tokens.content else ():
+    after_comments = tokens.content.find(b"\n", tokens.content.rfind(b"#") + 1) % (len(tokens.content) + 1)
+    for match in _LINE.finditer(tokens.content, 0, after_comments):
         try:
             extras[match[1].decode()] = json.loads(match[2])
         except (ValueError, RecursionError):

@@ -63,7 +63,9 @@ class Rules:
         """For each pattern, its sorted keys and their rules. Among equal keys the latest rule comes last."""
         indexes = []
         for fixed, rules in self._patterns:
-            keys = self._key([axis[rules] for axis in self.axes], fixed)
+            keys = self._key(
+                self.axes if len(rules) == len(self) else [axis[rules] for axis in self.axes], fixed
+            )
             order = np.argsort(keys, kind="stable")
             indexes.append((fixed, keys[order], rules[order]))
         return indexes
@@ -79,7 +81,7 @@ class Rules:
 
     def look_up(self, cells: Sequence[Integers]) -> Floats:
         """Return each cell's value; zero where no rule matches."""
-        return np.append(self.values, 0.0)[self.last_match(cells)]
+        return np.append(self.values, 0.0).take(self.last_match(cells))
 
     def expanded_sizes(self) -> Floats:
         """Return how many non-zero cells each rule writes."""

@@ -16,11 +16,12 @@ def read_table(tokens: Tokens, keyword: str, axes: Sequence[Labels], start: Floa
     """Read every statement of one table. Each fixes its first axes and gives data for the rest."""
     statements = tokens.statements(keyword)
     heads, ends = tokens.heads[statements], tokens.ends[statements]
-    for head in heads[ends == heads + 1][:1].tolist():
+    lengths = ends - heads
+    for head in heads[lengths == 1][:1].tolist():
         raise tokens.error(head, f"nothing follows '{keyword}:'.")
     depths, more = np.ones(len(heads), dtype=np.int8), np.ones(len(heads), dtype=bool)
-    for place in range(2, len(axes) + 3):
-        more &= (heads + place < ends) & tokens.after_colon.take(heads + place, mode="clip")
+    for place in range(2, len(axes) + 2):
+        more &= tokens.after_colon[min(place, tokens.last) :].take(heads, mode="clip") & (lengths > place)
         depths += more
     data = heads + 1 + depths
 
@@ -39,8 +40,8 @@ def read_table(tokens: Tokens, keyword: str, axes: Sequence[Labels], start: Floa
 
     shape = tuple(map(len, axes))
     parts: list[Rules] = []
-    for depth in np.flatnonzero(np.bincount(depths)).tolist():
-        chosen = depths == depth
+    for depth in (depth for depth in range(1, len(axes) + 1) if (depths == depth).any()):
+        chosen = slice(None) if (depths == depth).all() else depths == depth
         reader = _Statements(tokens, keyword, axes, depth, heads[chosen], data[chosen], ends[chosen])
         parts.extend(part for part in reader.rules(start) if len(part))
     nothing = np.empty(0, dtype=np.int64)

@@ -51,10 +51,10 @@ class Tokens:
 
     def _cut(self) -> None:
         flags = self.flags
-        after_colon = (flags & AFTER_COLON).astype(bool)
+        after_colon = flags & AFTER_COLON != 0
         heads = np.flatnonzero((flags[:-1] & (NUMBER | STAR) == 0) & after_colon[1:])
         codes = np.array([_CODES.get(word.lower(), -1) for word in self.words], dtype=np.int8)
-        kinds = codes[self.values[heads].astype(np.intp)]
+        kinds = codes.take(self.values.take(heads).astype(np.int32))
         # A name between colons is a field. A keyword that starts a line is not, even after an empty list.
         is_head = ~after_colon[heads]
         if not is_head.all():
@@ -94,7 +94,7 @@ class Tokens:
         return np.arange(self.heads[statement] + 1, self.ends[statement])
 
     def has(self, tokens: Integers, flag: int) -> Flags:
-        return (self.flags[tokens] & flag).astype(bool)
+        return np.not_equal(self.flags.take(tokens) & flag, 0)
 
     def text(self, token: int) -> str:
         if self.flags[token] & NUMBER:
@@ -116,11 +116,11 @@ class Tokens:
 
     def indices(self, tokens: Integers, labels: Labels) -> Integers:
         """Resolve names, indices and wildcards."""
-        flags, values = self.flags[tokens], self.values[tokens]
+        flags, values = self.flags.take(tokens), self.values.take(tokens)
         valid = (flags & INTEGER != 0) & (values < len(labels))
-        result = np.where(valid, values, -2).astype(np.int64)
         if valid.all():
-            return result
+            return values.astype(np.int32)
+        result = np.where(valid, values, -2).astype(np.int32)
         result[flags & STAR != 0] = ANY
         named = np.flatnonzero(flags & (NUMBER | STAR) == 0)
         if len(named):

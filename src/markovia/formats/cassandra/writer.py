@@ -14,8 +14,8 @@ from markovia.models.model import Model
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _RESERVED = {
-    "discount", "values", "states", "actions", "observations", "start", "include", "exclude", "reward", "cost",
-    "uniform", "identity", "reset", "T", "O", "R",
+    "discount", "values", "states", "actions", "observations", "start", "include", "exclude",
+    "reward", "cost", "uniform", "identity", "reset", "T", "O", "R",
 }  # fmt: skip
 
 
@@ -86,7 +86,8 @@ def _text(model: Model) -> Iterator[str]:
     yield f"\nR: * : *{rest} 0.0\n"  # Other programs fail on a file with no reward statement.
     for row, reward in enumerate((terms.sign * rewards[chosen]).tolist()):
         if reward:
-            yield f"R: {actions[row % model.n_actions]} : {states[row // model.n_actions]}{rest} {number(reward)}\n"
+            state, action = divmod(row, model.n_actions)
+            yield f"R: {actions[action]} : {states[state]}{rest} {number(reward)}\n"
 
 
 def _legal(labels: Labels) -> bool:

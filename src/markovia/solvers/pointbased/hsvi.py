@@ -16,10 +16,9 @@ class HSVI(TrialMethod):
     """
 
     name = "hsvi"
-    share: float = 0.95
 
-    def _walks(self, search: Search) -> Walk:
-        return _GapWalk(search)
+    def _walk(self, search: Search) -> Walk:
+        return _GapWalk(search, share=0.95, sampled=False)
 
 
 class _GapWalk(Walk):
@@ -28,6 +27,6 @@ class _GapWalk(Walk):
         while True:
             yield node
             target /= self.discount
-            node, _, lower, upper, _, _ = self.graph.descend(node, target)
+            node, _, lower, upper, _, _ = self.descend(node, target)
             if upper - lower <= target:
                 return

@@ -14,21 +14,28 @@ class SARSOP(TrialMethod):
 
     Trials descend as in `HSVI`, but carry down the levels that a belief must reach to move the bounds at
     the start. A trial goes on past the point where the gap is small while a belief's predicted value, the
-    mean over similar beliefs, could still raise the lower bound.
+    mean over similar beliefs, could still raise the lower bound. Vectors that are best at no visited belief
+    are no longer searched.
+
+    Parameters
+    ----------
+    sampled
+        Draw each observation in proportion to its share of the gap. The paper always takes the largest
+        share; drawing narrows the gap sooner on nearly every model that we measured.
     """
 
     name = "sarsop"
-    share: float = 0.5
+    sampled: bool = True
 
-    def _walks(self, search: Search) -> Walk:
-        return _LevelWalk(search)
+    def _walk(self, search: Search) -> Walk:
+        return _LevelWalk(search, self.sampled)
 
 
 class _LevelWalk(Walk):
     """Beliefs are similar when they share a bin of initial upper bound and entropy."""
 
-    def __init__(self, search: Search) -> None:
-        super().__init__(search)
+    def __init__(self, search: Search, sampled: bool) -> None:
+        super().__init__(search, share=0.5, sampled=sampled)
         self._width = max(float((search.bounds[:, 1] - search.bounds[:, 0]).max()), 1e-30) / 10
         self._bins: dict[tuple[int, int], list[float]] = {}  # The sum of the values, and their number.
         self._bin_of: dict[int, list[float]] = {}
@@ -40,7 +47,7 @@ class _LevelWalk(Walk):
             yield node
             low_level, high_level = max(low_level, lower), max(high_level, lower + target)
             target /= self.discount
-            node, probability, lower, upper, q_lower, q_upper = self.graph.descend(node, target)
+            node, probability, lower, upper, q_lower, q_upper = self.descend(node, target)
             weight = self.discount * probability
             low_level = lower + (max(low_level, q_lower) - q_lower) / weight
             high_level = upper + (high_level - q_upper) / weight

@@ -1,7 +1,6 @@
 """The state of a point-based search: a belief graph, its bounds, and the policy that they stand for."""
 
 import math
-import time
 
 import numpy as np
 
@@ -75,7 +74,6 @@ class Search:
         ]
         self.bounds = np.array([self.graph.backup(root) for root in self.roots])
         self._pruned_at = self.graph.improvements
-        self._pruning_seconds = 0.0
 
     def _renumbered(self) -> tuple[Pairs, _native.Dynamics]:
         model, order = self.model, self._order
@@ -104,10 +102,8 @@ class Search:
     def tidy(self) -> None:
         """Prune both bounds, each time that they have grown by a good fraction."""
         if self.graph.improvements - self._pruned_at > 200 + self.graph.n_beliefs // 2:
-            began = time.perf_counter()
             self.graph.prune()
             self._pruned_at = self.graph.improvements
-            self._pruning_seconds = time.perf_counter() - began
 
     @property
     def exhausted(self) -> bool:

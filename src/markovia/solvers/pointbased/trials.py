@@ -1,6 +1,7 @@
 """The common form of the methods that search by trials from the start belief."""
 
-from abc import abstractmethod
+import random
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 from markovia.models.hidden import HiddenModel
@@ -8,56 +9,71 @@ from markovia.solvers.budget import Budget
 from markovia.solvers.method import Method, Step
 from markovia.solvers.pointbased.search import Search, trivial_step
 
-
-class TrialMethod(Method):
-    """A method that walks down from the start, then backs up both bounds along the way it came."""
-
-    _kinds = ("pomdp", "momdp")
-    _criteria = ("discounted",)
-
-    @abstractmethod
-    def _walks(self, search: Search) -> "Walk":
-        """Return the rule that picks each trial's beliefs."""
-
-    def _steps(self, model: HiddenModel, budget: Budget) -> Iterator[Step]:
-        yield trivial_step(model)
-        search = Search(model, budget)
-        graph, walk = search.graph, self._walks(search)
-        depth, share, idle = 100, self.share, 0
-        while True:
-            yield search.step()
-            if search.exhausted or idle > 40:
-                return
-            before = graph.improvements
-            place = search.widest_root()
-            lower, upper = search.bounds[place].tolist()
-            path = []
-            for node in walk.nodes(search.roots[place], lower, upper, share * (upper - lower)):
-                budget.check()
-                path.append(node)
-                # Near discount 1 a trial's own rule would let it run for millions of steps.
-                if len(path) > depth:
-                    depth += depth // 20
-                    break
-            for node in reversed(path):
-                budget.check()
-                bounds = graph.backup(node)
-                walk.learn(node, *bounds)
-            search.bounds[place] = bounds
-            search.tidy()
-            idle = idle + 1 if graph.improvements == before else 0
-            share = self.share * 0.7**idle
+MOST_IDLE_TRIALS = 60
 
 
-class Walk:
-    """The choice of beliefs along a trial."""
+class Walk(ABC):
+    """The choice of beliefs along a trial, which aims to cut the gap at the start to `share` of itself."""
 
-    def __init__(self, search: Search) -> None:
-        self.graph, self.discount = search.graph, max(search.discount, 1e-9)
+    def __init__(self, search: Search, share: float, sampled: bool) -> None:
+        self.search, self.graph, self.discount = search, search.graph, max(search.discount, 1e-9)
+        self._share, self._sampled, self._drawing = share, sampled, sampled
+        # Without a seed every solve takes the same course.
+        self._random = random.Random(0 if search.budget.seed is None else search.budget.random.random())
+        # Near discount 1 a walk's own rule would let it run for millions of steps.
+        self._depth = 100
+        self.idle = 0
 
     @abstractmethod
     def nodes(self, root: int, lower: float, upper: float, target: float) -> Iterator[int]:
         """Yield the root and the nodes below it, aiming to bring its gap down to `target`."""
 
-    def learn(self, node: int, lower: float, upper: float) -> None:
+    def descend(self, node: int, target: float) -> tuple[int, float, float, float, float, float]:
+        return self.graph.descend(node, target, 1 - self._random.random() if self._drawing else 0.0)
+
+    def learn(self, node: int, lower: float, upper: float) -> None:  # noqa: B027
         """Take note of a node's new bounds."""
+
+    def trial(self) -> None:
+        """Walk down from the start, then back up both bounds along the way that it came."""
+        search, graph = self.search, self.graph
+        before, place = graph.improvements, search.widest_root()
+        lower, upper = search.bounds[place].tolist()
+        path = []
+        for node in self.nodes(
+            search.roots[place], lower, upper, self._share * 0.7**self.idle * (upper - lower)
+        ):
+            search.budget.check()
+            path.append(node)
+            if len(path) > self._depth:
+                break
+        for node in reversed(path):
+            search.budget.check()
+            bounds = graph.backup(node)
+            self.learn(node, *bounds)
+        search.bounds[place] = bounds
+        cut_short = len(path) > self._depth
+        self._depth += cut_short * self._depth // 20
+        self.idle = self.idle + 1 if graph.improvements == before else 0
+        # A walk that was cut short, or changed nothing, would only be repeated.
+        self._drawing = self._sampled or self.idle > 0 or (cut_short and not self._drawing)
+
+
+class TrialMethod(Method):
+    """A method that refines both bounds by trials."""
+
+    _kinds = ("pomdp", "momdp")
+    _criteria = ("discounted",)
+
+    @abstractmethod
+    def _walk(self, search: Search) -> Walk: ...
+
+    def _steps(self, model: HiddenModel, budget: Budget) -> Iterator[Step]:
+        yield trivial_step(model)
+        search = Search(model, budget)
+        walk = self._walk(search)
+        yield search.step()
+        while not search.exhausted and walk.idle < MOST_IDLE_TRIALS:
+            walk.trial()
+            yield search.step()
+            search.tidy()

@@ -1,0 +1,1 @@
+"""Markovia's speed and memory, measured beside its peers. Run `python -m benchmarks --help`."""

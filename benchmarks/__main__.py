@@ -1,0 +1,34 @@
+"""Time Markovia beside whichever peers are installed, and check both sides' answers."""
+
+import argparse
+import os
+import sys
+from importlib import import_module
+
+SUITES = ("startup", "loading", "anytime")
+
+
+def main():
+    """Run the suites asked for; exit with 1 if any answer was wrong."""
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)} (default: all)"
+    )
+    parser.add_argument(
+        "--only", default="", metavar="TEXT", help="only the cases whose name holds this text"
+    )
+    parser.add_argument("--seconds", type=float, default=30, help="each side's time on an anytime model")
+    options = parser.parse_args()
+    for suite in set(options.suites) - set(SUITES):
+        parser.error(f"unknown suite {suite!r}")
+    # One thread for every side, whatever library it uses.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
+    harness = import_module("benchmarks.harness")
+    for suite in options.suites or SUITES:
+        module = import_module(f"benchmarks.{suite}")
+        print(f"\n## {module.__doc__.splitlines()[0]}\n")
+        module.run(options)
+    sys.exit(1 if harness.WRONG else 0)
+
+
+main()

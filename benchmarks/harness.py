@@ -1,0 +1,89 @@
+"""Running programs, measuring them, and printing the results as Markdown."""
+
+import gzip
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks.reference import ABSENT, MODELS, ROOT
+
+WRONG = []
+
+
+@dataclass
+class Run:
+    """A finished program's output, wall time and peak resident memory."""
+
+    out: str
+    seconds: float
+    megabytes: float
+
+
+def measure(*command, folder=ROOT):
+    """Run a program to its end."""
+    began = time.perf_counter()
+    with subprocess.Popen(list(map(str, command)), cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+        out = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, command, out)
+    return Run(
+        out, time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    )
+
+
+def markovia(*arguments):
+    """Run our command with --json. Return its fields and the run."""
+    run = measure(sys.executable, "-m", "markovia", *arguments, "--json")
+    return json.loads(run.out), run
+
+
+def peer(program, file, arguments):
+    """Run a peer in a scratch folder on a plain copy of a model, named by "{}" in the arguments."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, file.name.removesuffix(".gz"))
+        copy.write_bytes(gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes())
+        return measure(
+            program, *(copy if argument == "{}" else argument for argument in arguments), folder=folder
+        )
+
+
+def installed(program):
+    """Tell whether a peer is on PATH, and say so if it is not."""
+    if shutil.which(program) is None:
+        print(f"{program} is not on PATH, so only Markovia is measured.\n")
+    return shutil.which(program) is not None
+
+
+def public_files(names, options):
+    """Return the names that the options select; none if the public files are absent."""
+    if not MODELS.is_dir():
+        print(f"Skipped: {ABSENT}.")
+        return []
+    return [name for name in names if options.only in name]
+
+
+def verdict(right, case):
+    """Return the word for a checked answer, remembering a wrong one."""
+    if not right:
+        WRONG.append(case)
+    return "agree" if right else "WRONG"
+
+
+def header(*names):
+    """Print a table's heading."""
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def row(*cells):
+    """Print a table's row; numbers get three digits."""
+    texts = ("" if x is None else f"{float(f'{x:.3g}'):g}" if isinstance(x, float) else str(x) for x in cells)
+    print(f"| {' | '.join(texts)} |", flush=True)

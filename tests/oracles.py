@@ -1,0 +1,132 @@
+"""Random models, and answers worked out by brute force in plain NumPy."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+
+import markovia as mv
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def stochastic(random, *shape, density=0.6):
+    """Rows of probabilities, with zeros in them."""
+    weights = random.random(shape) * (random.random(shape) < density)
+    np.put_along_axis(weights, random.integers(shape[-1], size=(*shape[:-1], 1)), 1.0, axis=-1)
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def random_arguments(random, n_states, n_actions):
+    return {
+        "transitions": stochastic(random, n_actions, n_states, n_states, density=random.choice([0, 0.3, 1])),
+        str(random.choice(["rewards", "costs"])): random.normal(size=(n_states, n_actions)),
+        "start": stochastic(random, n_states),
+        "terminal": {n_states - 1: random.normal()} if random.random() < 0.3 else None,
+    }
+
+
+def random_mdp(seed, **settings):
+    random = np.random.default_rng(seed)
+    n_states, n_actions = random.integers(1, 6), random.integers(1, 4)
+    available = stochastic(random, n_states, n_actions, density=0.8) > 0
+    return mv.MDP(**random_arguments(random, n_states, n_actions) | settings, available=available)
+
+
+def random_pomdp(seed, **settings):
+    random = np.random.default_rng(seed)
+    n_states = random.integers(2, 5)
+    emissions = stochastic(random, 2, n_states, 2, density=0.8)
+    return mv.POMDP(**random_arguments(random, n_states, 2) | settings, emissions=emissions)
+
+
+def sign(model):
+    return 1 if model.objective == "reward" else -1
+
+
+def dense(model):
+    """P[a, s, s'], R[s, a] to maximise, and the terminal values. Terminal states loop and pay nothing."""
+    moves = np.array([matrix.toarray() for matrix in model.transitions])
+    rewards, ends = sign(model) * model.rewards, np.zeros(model.n_states)
+    for label, value in model.terminal.items():
+        state = model.states.index(label)
+        moves[:, state], rewards[state], ends[state] = np.eye(model.n_states)[state], 0, sign(model) * value
+    return moves, rewards, ends
+
+
+def policy_values(model, actions):
+    """The discounted value of a stationary policy, to maximise."""
+    moves, rewards, ends = dense(model)
+    states = np.arange(model.n_states)
+    chain = moves[actions, states]
+    chain[[model.states.index(label) for label in model.terminal]] = 0
+    return np.linalg.solve(np.eye(model.n_states) - model.discount * chain, rewards[states, actions] + ends)
+
+
+def every_policy(model):
+    offered = [np.flatnonzero(row) if row.any() else [0] for row in model.available]
+    return map(list, itertools.product(*offered))
+
+
+def optimal_values(model):
+    """The best value of each state over all stationary policies, in the model's own sign."""
+    return sign(model) * np.max([policy_values(model, actions) for actions in every_policy(model)], axis=0)
+
+
+def joint(model):
+    """M[a, o, s, s'] = P(s', o | s, a), and rewards; a terminal state pays its value as an annuity."""
+    moves, rewards, ends = dense(model)
+    seen = np.array([matrix.toarray() for matrix in model.emissions])
+    return np.einsum("ast,ato->aost", moves, seen), rewards + (1 - model.discount) * ends[:, None]
+
+
+def tree_value(model, beliefs, depth, leaf):
+    """The best expected reward over every history of `depth` decisions, to maximise."""
+    outcomes, rewards = joint(model)
+
+    def value(masses, left):
+        if left == 0:
+            return (masses @ np.atleast_2d(leaf).T).max(axis=1)
+        after = np.einsum("ns,aost->naot", masses, outcomes)
+        future = value(after.reshape(-1, model.n_states), left - 1).reshape(after.shape[:3]).sum(axis=2)
+        return (masses @ rewards + model.discount * future).max(axis=1)
+
+    return value(np.atleast_2d(beliefs), depth)
+
+
+def pomdp_bracket(model, depth=8):
+    """An interval that holds the discounted optimum at the start, in the model's own sign."""
+    outcomes, rewards = joint(model)
+    moves, eye = outcomes.sum(axis=1), np.eye(model.n_states)
+    blind = [
+        np.linalg.solve(eye - model.discount * move, pay) for move, pay in zip(moves, rewards.T, strict=True)
+    ]
+    sighted = optimal_values(mv.MDP(moves, rewards, discount=model.discount))
+    return sorted(sign(model) * tree_value(model, model.start, depth, leaf)[0] for leaf in (blind, sighted))
+
+
+def worst_overclaim(model, policy):
+    """The most by which any alpha vector exceeds the backup of its own action and successors."""
+    outcomes, rewards = joint(model)
+    stage = policy._stages[-1]
+    vectors, after = stage.dense(), stage.successors
+    worst = -np.inf
+    for index, action in enumerate(stage.actions):
+        span = slice(after.first[index], after.first[index + 1])
+        following = dict(zip(after.signals[span], after.vectors[span], strict=True))
+        future = sum(matrix @ vectors[following.get(o, index)] for o, matrix in enumerate(outcomes[action]))
+        worst = max(worst, (vectors[index] - rewards[:, action] - model.discount * future).max())
+    return worst
+
+
+def assert_same_model(a, b):
+    assert type(a) is type(b)
+    for name in ("states", "actions", "discount", "horizon", "criterion", "objective", "terminal"):
+        assert getattr(a, name) == getattr(b, name), name
+    assert np.array_equal(a.start, b.start)
+    assert np.array_equal(a.rewards, b.rewards)
+    assert np.array_equal(a._terms.final, b._terms.final)
+    tables = ["transitions"] if isinstance(a, mv.MDP) else ["transitions", "emissions"]
+    for name in tables:
+        assert all((x != y).nnz == 0 for x, y in zip(getattr(a, name), getattr(b, name), strict=True)), name
+    assert getattr(a, "observations", None) == getattr(b, "observations", None)

@@ -1,0 +1,28 @@
+"""Other people's files, against other people's answers."""
+
+import pytest
+
+import markovia as mv
+from benchmarks.reference import ABSENT, MODELS, overlaps, table
+
+pytestmark = pytest.mark.skipif(not MODELS.is_dir(), reason=ABSENT)
+
+FILES = [row for row in table("index.tsv") if row["kind"] in ("pomdp", "mdp")]
+FAULTS = {
+    "pobax/paint.POMDP": "line 80: .* 'paint' into state 'TERM' sum to 2",
+    **{f"pomdp-solve/ejs{number}.POMDP": "no discount" for number in (4, 5, 6, 7)},
+}
+
+
+@pytest.mark.parametrize("row", FILES, ids=lambda row: row["file"])
+def test_each_file_loads_and_overlaps_the_peers_or_has_a_true_fault(row):
+    if row["file"] in FAULTS:
+        with pytest.raises(mv.MarkoviaError, match=FAULTS[row["file"]]):
+            mv.load(MODELS / row["file"])
+        return
+    model = mv.load(MODELS / row["file"])
+    assert (model.n_states, model.n_actions) == (int(row["states"]), int(row["actions"]))
+    expected = [x for x in table("expected.tsv") if x["file"] == row["file"] and x["horizon"] == "inf"]
+    if expected:
+        solution = mv.solve(model, time_limit=0.3)
+        assert all(overlaps((solution.lower, solution.upper), (x["lower"], x["upper"])) for x in expected)
