@@ -33,7 +33,7 @@ Range backup(const Pairs& pairs, std::span<const double> values, std::span<doubl
   const std::span<double> ceiling = elimination.ceiling;
   require(ceiling.empty() || ceiling.size() == pairs.rewards.size(), "one ceiling per pair is needed");
   const auto q_value = [&](Index pair) {
-    const double q = pairs.rewards[pair] + (zeros ? 0 : pairs.discount * pairs.transitions.dot(pair, values));
+    const double q = zeros ? pairs.rewards[pair] : pairs.q_value(pair, values);
     if (!ceiling.empty()) ceiling[pair] = q - elimination.drift;
     return q;
   };
@@ -66,7 +66,7 @@ Range follow(const Pairs& chain, std::span<const double> values, std::span<doubl
   return vectorised([&] {
     Range change{kInfinity, -kInfinity};
     for (Index state = begin; state < end; ++state) {
-      out[state] = chain.rewards[state] + chain.discount * chain.transitions.dot(state, values);
+      out[state] = chain.q_value(state, values);
       widen(change, out[state] - values[state]);
     }
     return change;

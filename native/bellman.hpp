@@ -15,6 +15,9 @@ struct Pairs {
   double discount;
 
   Index n_states() const { return static_cast<Index>(first.size()) - 1; }
+  double q_value(Index pair, std::span<const double> values) const {
+    return rewards[pair] + discount * transitions.dot(pair, values);
+  }
   void check() const;
 };
 

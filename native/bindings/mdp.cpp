@@ -1,7 +1,8 @@
 #include <nanobind/stl/pair.h>
 
-#include "bellman.hpp"
+#include "asynchronous.hpp"
 #include "bindings/arrays.hpp"
+#include "graphs.hpp"
 
 namespace markovia {
 namespace {
@@ -41,7 +42,33 @@ void bind_mdp(nb::module_& module) {
           "follow",
           [](const BoundPairs& self, const Doubles& values, const Array<double>& out, Index begin,
              Index end) { return follow(self.pairs, view(values), view(out), begin, end); },
-          "values"_a, "out"_a.noconvert(), "begin"_a, "end"_a, Unlocked());
+          "values"_a, "out"_a.noconvert(), "begin"_a, "end"_a, Unlocked())
+      .def("update",
+          [](const BoundPairs& self, const Array<double>& values, const Array<Index>& choice, const Indices& states,
+             bool improve, bool assign) { update(self.pairs, view(values), view(choice), view(states), improve, assign); },
+          "values"_a.noconvert(), "choice"_a.noconvert(), "states"_a, "improve"_a, "assign"_a, Unlocked())
+      .def("settle",
+          [](const BoundPairs& self, const Array<double>& values, const Matrix& readers, const Array<double>& pending,
+             Index size, double threshold, Index begin, Index end) {
+            return settle(self.pairs, view(values), readers.sparse(), view(pending), size, threshold, begin, end);
+          },
+          "values"_a.noconvert(), "readers"_a, "pending"_a.noconvert(), "size"_a, "threshold"_a, "begin"_a, "end"_a, Unlocked())
+      .def("prioritised_sweep",
+          [](const BoundPairs& self, const Array<double>& values, const Matrix& arrivals, const Array<double>& priorities,
+             double threshold, Index most) {
+            prioritised_sweep(self.pairs, view(values), arrivals.sparse(), view(priorities), threshold, most);
+          },
+          "values"_a.noconvert(), "arrivals"_a, "priorities"_a.noconvert(), "threshold"_a, "most"_a, Unlocked());
+
+  module.def("drop_dead_ends",
+      [](const Matrix& arrivals, const Indices& owners, const Array<bool>& alive) {
+        drop_dead_ends(arrivals.sparse(), view(owners), view(alive));
+      },
+      "arrivals"_a, "owners"_a, "alive"_a.noconvert(), Unlocked());
+  module.def("search_back",
+      [](const Matrix& arrivals, const Indices& owners, const Doubles& lengths, const Array<double>& distances,
+         const Array<Index>& routes) { search_back(arrivals.sparse(), view(owners), view(lengths), view(distances), view(routes)); },
+      "arrivals"_a, "owners"_a, "lengths"_a, "distances"_a.noconvert(), "routes"_a.noconvert(), Unlocked());
 }
 
 }  // namespace markovia

@@ -45,7 +45,8 @@ def write_policy(policy: Policy, stream: IO[bytes]) -> None:
         "claim": policy._claim and asdict(policy._claim),
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)}
-    np.savez(stream, **arrays | policy._arrays())
+    arrays.update(policy._arrays())
+    np.savez(stream, **arrays)
 
 
 def read_policy(source: Source) -> Policy:

@@ -3,7 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, TypeVar
@@ -57,6 +58,15 @@ class Budget:
         """Raise `Stop` if time is up or Ctrl-C was pressed."""
         if self.has_step and (self.interrupted or self.remaining <= 0):
             raise Stop("interrupted" if self.interrupted else "time_limit")
+
+    @contextmanager
+    def tightened(self, tolerance: float) -> Iterator[None]:
+        """Use another tolerance for a part of the work."""
+        outer, self.tolerance = self.tolerance, tolerance
+        try:
+            yield
+        finally:
+            self.tolerance = outer
 
     def share(self, kernel: Callable[[int, int], Result], spans: Sequence[tuple[int, int]]) -> list[Result]:
         """Run a kernel on each span, on all the threads, checking the limits before each."""

@@ -36,7 +36,7 @@ class LinearSystem:
             try:
                 if self._matrix.shape[0] <= DENSE_LIMIT:
                     return np.linalg.solve(self._matrix.toarray(), right).astype(np.float64, copy=False)
-                if self._direct is None and band_work(self._matrix) <= 400 * self._matrix.nnz:
+                if self._direct is None and is_banded(self._matrix):
                     self._direct = self._banded()
                 if self._direct is None and (solution := self._iterate(right, guess)) is not None:
                     return solution
@@ -97,8 +97,8 @@ class LinearSystem:
         return None
 
 
-def band_work(matrix: Sparse) -> float:
-    """Return the arithmetic that factoring a square matrix as a band would take."""
+def is_banded(matrix: Sparse) -> bool:
+    """Tell whether factoring a square matrix as a band costs no more than some dozens of products with it."""
     depths = row_of_each_entry(matrix) - matrix.indices
     below, above = int(depths.max(initial=0)), int(-depths.min(initial=0))
-    return float(matrix.shape[0]) * (below + 1) * (below + above + 1)
+    return matrix.shape[0] * (below + 1) * (below + above + 1) <= 400 * matrix.nnz

@@ -18,6 +18,7 @@ class Answer:
     policy: Policy
     values: Floats | None = None
     error_bound: float | None = None
+    bias: Floats | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,9 +9,13 @@ from markovia.solvers.method import Method
 
 # Each is imported on first use, which keeps start-up short.
 METHODS = {
+    "auto": "mdp.automatic.Automatic",
     "value-iteration": "mdp.value_iteration.ValueIteration",
     "policy-iteration": "mdp.policy_iteration.PolicyIteration",
     "modified-policy-iteration": "mdp.modified_policy_iteration.ModifiedPolicyIteration",
+    "gauss-seidel": "mdp.in_place.GaussSeidel",
+    "generalised-policy-iteration": "mdp.in_place.GeneralisedPolicyIteration",
+    "prioritised-sweeping": "mdp.in_place.PrioritisedSweeping",
     "sarsop": "pointbased.sarsop.SARSOP",
     "hsvi": "pointbased.hsvi.HSVI",
 }
@@ -34,7 +38,7 @@ def methods_for(model: Model) -> Iterator[str]:
 def choose(model: Model, asked: str | Method | None) -> Method:
     """Return the method asked for, or the default one, having checked that it accepts the model."""
     if asked is None:
-        method = method_named("modified-policy-iteration" if model._kind == "mdp" else "sarsop")
+        method = method_named("auto" if model._kind == "mdp" else "sarsop")
     elif isinstance(asked, str):
         method = method_named(asked)
     elif isinstance(asked, Method):

@@ -36,6 +36,10 @@ class Solution(Progress):
         "interrupted", or "stalled" when the method can make no more progress.
     values, error_bound
         For an MDP, one value for each state, and the most by which any of them differs from the optimum.
+        Under the average criterion the values are gains. A state that a method did not reach has NaN.
+    bias
+        Under the average criterion, when every state has the same gain: an estimate of how much better it
+        is to start in each state than in the first.
     method, iterations, seconds
         The method's name, the number of its steps, and the time that they took.
     """
@@ -44,6 +48,7 @@ class Solution(Progress):
     status: Status
     values: Floats | None = None
     error_bound: float | None = None
+    bias: Floats | None = None
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__

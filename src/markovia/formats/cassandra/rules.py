@@ -81,7 +81,7 @@ class Rules:
 
     def look_up(self, cells: Sequence[Integers]) -> Floats:
         """Return each cell's value; zero where no rule matches."""
-        return np.append(self.values, 0.0).take(self.last_match(cells))
+        return np.asarray(np.append(self.values, 0.0).take(self.last_match(cells)))
 
     def expanded_sizes(self) -> Floats:
         """Return how many non-zero cells each rule writes."""

@@ -94,7 +94,7 @@ class Tokens:
         return np.arange(self.heads[statement] + 1, self.ends[statement])
 
     def has(self, tokens: Integers, flag: int) -> Flags:
-        return np.not_equal(self.flags.take(tokens) & flag, 0)
+        return np.asarray(self.flags.take(tokens) & flag, dtype=bool)
 
     def text(self, token: int) -> str:
         if self.flags[token] & NUMBER:

@@ -4,17 +4,20 @@ With values v, the backup is (Tv)(s) = max over a of r(s, a) + discount * sum ov
 All bounds follow from the least and greatest entries of Tv - v.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
 from markovia import _native
-from markovia.models.arrays import EPSILON, Floats, Indices
+from markovia.models.arrays import EPSILON, Floats, Indices, Integers
 from markovia.models.pairs import Pairs
 from markovia.solvers.budget import Budget
 from markovia.solvers.kernels import native_matrix, spans
 from markovia.solvers.linear import LinearSystem
+from markovia.solvers.mdp.structure import Structure
 
 _NOTHING = np.empty(0)
 
@@ -59,8 +62,15 @@ class Elimination:
 class Bellman:
     """Backups and policy evaluation for the discounted criterion; other criteria adapt them."""
 
+    ends: ClassVar[bool] = False  # The process stops at exits.
+    recurs: ClassVar[bool] = False  # The criterion is the average reward.
+
     def __init__(self, pairs: Pairs, discount: float, budget: Budget) -> None:
         self.pairs, self.discount, self.budget = pairs, discount, budget
+        self.first_choice = pairs.first[:-1]
+        self.structure = Structure(pairs, budget)
+        # Maps the model's states to those of this operator, where a criterion has merged or copied them.
+        self.locate: Callable[[Integers], Integers] = lambda states: states
         self.native = _native.Pairs(pairs.first, native_matrix(pairs.transitions), pairs.rewards, discount)
         self._spans = spans(pairs.transitions.indptr[pairs.first], budget.threads)
 
@@ -70,14 +80,14 @@ class Bellman:
 
     def first_sweep(self, elimination: Elimination | None = None) -> Sweep:
         """Return the sweep that methods start from."""
-        return self.backup(None, self.pairs.first[:-1], elimination)
+        return self.backup(None, self.first_choice, elimination)
 
     def rounding(self, values: Floats) -> float:
         """Bound the error of an expectation of `values`, counting that rows sum to 1 only to rounding."""
-        return self._relative_error * magnitude(values)
+        return self.relative_error * magnitude(values)
 
     @cached_property
-    def _relative_error(self) -> float:
+    def relative_error(self) -> float:
         return (1.5 * self.pairs.longest_row + 3) * EPSILON
 
     def backup(self, values: Floats | None, choice: Indices, elimination: Elimination | None = None) -> Sweep:
@@ -122,12 +132,34 @@ class Bellman:
         """Return the measure of a sweep's changes that the gap between the bounds is proportional to."""
         return most - least
 
+    def values_of(self, choice: Indices, guess: Floats | None = None) -> Floats:
+        """Return the values of a policy."""
+        moves, rewards = self.pairs.transitions[choice], self.pairs.rewards[choice]
+        guess = np.zeros(self.n_states) if guess is None else guess
+        # Solving for the correction keeps the error relative to the residual, not to the values.
+        residual = rewards + self.discount * (moves @ guess) - guess
+        return guess + LinearSystem.of_chain(moves, self.discount, self.budget).solve(residual)
+
     def evaluate(self, sweep: Sweep) -> Floats:
         """Return the values of a sweep's greedy policy, up to an offset."""
         system = LinearSystem.of_chain(self.pairs.transitions[sweep.choice], self.discount, self.budget)
-        # Solving for the correction keeps the error relative to the residual, not to the values.
         residual = sweep.after - sweep.before - (sweep.most + sweep.least) / 2
         return self.recentre(sweep.before + system.solve(residual))
+
+
+Sweeps: TypeAlias = Callable[[Bellman], Iterator[Sweep]]
+
+
+def until_stalled(bellman: Bellman, sweeps: Iterator[Sweep]) -> Iterator[Sweep]:
+    """Pass sweeps on until their residual is only rounding."""
+    best, idle = float("inf"), 0
+    for count, sweep in enumerate(sweeps):
+        yield sweep
+        spread = bellman.spread(sweep.least, sweep.most)
+        best, idle = (spread, 0) if spread < best else (best, idle + 1)
+        # Rounding errors can go round a cycle for ever, well above the error of a single sweep.
+        if spread <= sweep.slack or (idle > 100 + count // 4 and spread <= 1e6 * sweep.slack):
+            return
 
 
 def magnitude(values: Floats) -> float:

@@ -2,12 +2,36 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
 
-from markovia.models.mdp import MDP
+import numpy as np
+
+from markovia.errors import plural, warn
+from markovia.models.arrays import Floats
+from markovia.models.model import Model
+from markovia.models.pairs import Pairs
+from markovia.models.terms import CRITERIA, Criterion
 from markovia.solvers.budget import Budget
 from markovia.solvers.mdp.bellman import Bellman, Sweep
-from markovia.solvers.mdp.discounted import discounted_steps
+from markovia.solvers.mdp.criteria import average, discounted, finite, total
+from markovia.solvers.mdp.estimate import Estimate, UnboundedError, to_step
 from markovia.solvers.method import Method, Step
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a method needs of an MDP: no labels, no start, and rewards to maximise."""
+
+    pairs: Pairs
+    criterion: Criterion
+    discount: float
+    horizon: int | None
+    final: Floats
+
+    @classmethod
+    def of(cls, model: Model) -> "Problem":
+        return cls(model._pairs, model.criterion, model.discount, model.horizon, model._terms.final[0])
 
 
 class SweepingMethod(Method):
@@ -17,10 +41,45 @@ class SweepingMethod(Method):
     """
 
     _kinds = ("mdp",)
-    _criteria = ("discounted",)
+    _criteria: ClassVar[tuple[str, ...]] = CRITERIA
+    # Whether, under a horizon, the method amounts to backward induction.
+    _inductive: ClassVar[bool] = False
 
     @abstractmethod
     def _sweeps(self, bellman: Bellman) -> Iterator[Sweep]: ...
 
-    def _steps(self, model: MDP, budget: Budget) -> Iterator[Step]:
-        return discounted_steps(model, budget, self._sweeps)
+    def _estimates(self, problem: Problem, budget: Budget) -> Iterator[Estimate]:
+        pairs = problem.pairs
+        if problem.criterion == "average":
+            return average.average(pairs, budget, self._sweeps)
+        if problem.criterion == "total":
+            from markovia.solvers.mdp.automatic import Automatic
+
+            return total.total(pairs, problem.final, budget, self._sweeps, Automatic()._sweeps)
+        if problem.horizon is None:
+            return discounted.discounted(Bellman(pairs, problem.discount, budget), self._sweeps)
+        if self._inductive:
+            return finite.backward_induction(Bellman(pairs, problem.discount, budget), problem.final, problem.horizon)
+        return finite.unrolled(pairs, problem.discount, problem.final, problem.horizon, budget, self._sweeps)
+
+    def _finish(self, problem: Problem, budget: Budget, tolerance: float) -> Estimate:
+        """Solve a part of some larger task, to a tolerance or as far as rounding allows."""
+        with budget.tightened(tolerance):
+            for estimate in self._estimates(problem, budget):
+                budget.check()
+                if estimate.gap <= tolerance:
+                    break
+        return estimate
+
+    def _steps(self, model: Model, budget: Budget) -> Iterator[Step]:
+        noted = model.criterion != "total"
+        try:
+            for estimate in self._estimates(Problem.of(model), budget):
+                step = to_step(model, estimate)
+                if not noted and len(lost := np.flatnonzero(np.isinf(estimate.values))):
+                    noted = True
+                    place = f"{plural(len(lost), 'state')}, such as {model._states[lost[0]]!r}"
+                    warn(f"no policy is sure to end from {place}; the value there is infinite. The policy keeps away.")
+                yield step
+        except UnboundedError as error:
+            raise error.explain(model._states[error.state], model._terms.sign) from None

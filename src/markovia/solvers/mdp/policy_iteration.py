@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from markovia.solvers.mdp.bellman import Bellman, Sweep
+from markovia.solvers.mdp.bellman import Bellman, Elimination, Sweep
 from markovia.solvers.mdp.method import SweepingMethod
 
 
@@ -25,7 +25,7 @@ class PolicyIteration(SweepingMethod):
         yield from improvements(bellman, sweep)
 
 
-def improvements(bellman: Bellman, sweep: Sweep) -> Iterator[Sweep]:
+def improvements(bellman: Bellman, sweep: Sweep, elimination: Elimination | None = None) -> Iterator[Sweep]:
     """Evaluate and improve a sweep's policy until it stops changing."""
     repeats = 0
     # Evaluating an unchanged policy again refines the solution of its linear system.
@@ -33,6 +33,6 @@ def improvements(bellman: Bellman, sweep: Sweep) -> Iterator[Sweep]:
         values = bellman.evaluate(sweep)
         if not np.isfinite(values).all():
             return
-        previous, sweep = sweep, bellman.backup(values, sweep.choice)
+        previous, sweep = sweep, bellman.backup(values, sweep.choice, elimination)
         yield sweep
         repeats = repeats + 1 if np.array_equal(sweep.choice, previous.choice) else 0

@@ -7,8 +7,8 @@ from markovia.models.arrays import Floats
 from markovia.models.pairs import Pairs
 from markovia.solvers.budget import Budget
 from markovia.solvers.kernels import spans
-from markovia.solvers.mdp.bellman import Bellman, Sweep
-from markovia.solvers.mdp.discounted import extrapolation, until_stalled
+from markovia.solvers.mdp.bellman import Bellman, Sweep, until_stalled
+from markovia.solvers.mdp.criteria.discounted import extrapolation
 from markovia.solvers.mdp.modified_policy_iteration import ModifiedPolicyIteration
 from markovia.solvers.mdp.policy_iteration import PolicyIteration
 
@@ -22,7 +22,7 @@ def blind_vectors(pairs: Pairs, discount: float, budget: Budget, accuracy: float
         chain = pairs.select(pairs.first[:-1] + action)
         sweep = _solved(Bellman(chain, discount, budget), accuracy, share)
         least = float(chain.rewards.min()) / (1 - discount)
-        vectors[action] = np.maximum(sweep.after + extrapolation(sweep, discount)[0], least)
+        vectors[action] = np.maximum(sweep.after + extrapolation(sweep, discount / (1 - discount))[0], least)
     return vectors
 
 
@@ -31,7 +31,7 @@ def fully_observed_bound(
 ) -> Floats:
     """Return an upper bound on each pair's Q-value from the underlying MDP (QMDP)."""
     sweep = _solved(Bellman(pairs, discount, budget), accuracy, until)
-    values = sweep.after + extrapolation(sweep, discount)[1]
+    values = sweep.after + extrapolation(sweep, discount / (1 - discount))[1]
     return np.asarray(pairs.rewards + discount * (pairs.transitions @ values))
 
 
@@ -63,7 +63,7 @@ def _solved(bellman: Bellman, accuracy: float, until: float) -> Sweep:
     exact = bellman.n_states <= 200 or bellman.discount > 0.995
     method = PolicyIteration() if exact else ModifiedPolicyIteration()
     for sweep in until_stalled(bellman, method._sweeps(bellman)):
-        below, above = extrapolation(sweep, bellman.discount)
+        below, above = extrapolation(sweep, bellman.discount / (1 - bellman.discount))
         if above - below <= accuracy or bellman.budget.elapsed >= until:
             break
     return sweep

@@ -1,0 +1,1 @@
+"""What each criterion asks of a method, and the bounds that it proves from the results."""

@@ -1,0 +1,100 @@
+"""Proven bounds on every state's value, and their conversion into a step for the driver."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from markovia.errors import MarkoviaError
+from markovia.models.arrays import EPSILON, Floats, Indices
+from markovia.models.model import Model
+from markovia.policies.origin import Origin
+from markovia.policies.table import TablePolicy
+from markovia.solvers.mdp.bellman import magnitude
+from markovia.solvers.method import Answer, Step
+
+
+class UnboundedError(MarkoviaError):
+    """A total reward that has no finite value. `direction` is +1, -1, or 0 when it never settles."""
+
+    def __init__(self, state: int, direction: int) -> None:
+        super().__init__(state, direction)
+        self.state, self.direction = state, direction
+
+    def explain(self, label: object, sign: int, subject: str = "") -> MarkoviaError:
+        """Return the error in the user's terms. `subject` names a policy that is being evaluated."""
+        noun = "reward" if sign > 0 else "cost"
+        if self.direction == 0:
+            fault = f"is not defined: a cycle through state {label!r} gains and loses in balance for ever"
+        elif self.direction > 0 or subject:
+            fault = f"is unbounded: from state {label!r} it can {'grow' if sign * self.direction > 0 else 'fall'} for ever"
+        else:
+            fault = f"is unbounded: from state {label!r} no policy is sure to end, and going on keeps losing"
+        advice = "Use a discount below 1, a horizon, or the average criterion."
+        return MarkoviaError(f"at discount 1 the total {noun}{subject} {fault}. {advice}")
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """The optimum lies within values + [below, above] in every state, and the policy earns the lower end.
+
+    A value of minus infinity is exact. `choice` gives the policy's pairs, under a horizon one row a stage.
+    """
+
+    values: Floats
+    below: float | Floats
+    above: float | Floats
+    choice: Callable[[], Indices]
+    bias: Floats | None = None
+
+    @property
+    def gap(self) -> float:
+        return float(np.max(self.above - self.below))
+
+    def ends(self) -> tuple[Floats, Floats]:
+        """Return each state's lower and upper bound."""
+        lower, upper = self.values + self.below, self.values + self.above
+        return np.nextafter(lower, -np.inf), np.where(np.isinf(self.values), upper, np.nextafter(upper, np.inf))
+
+
+def expectation(start: Floats, values: Floats, offsets: float | Floats, side: int) -> float:
+    """Return the mean of values + offsets, pushed to one side by more than its rounding error."""
+    if not start.all():
+        offsets = offsets[start > 0] if isinstance(offsets, np.ndarray) else offsets
+        start, values = start[start > 0], values[start > 0]
+    shift = float((start * offsets).sum()) if isinstance(offsets, np.ndarray) else offsets
+    if not math.isfinite(shift):
+        return shift
+    size = magnitude(values) + float(np.abs(offsets).max())
+    return float((start * values).sum() / start.sum()) + shift + side * _summing_error(len(start)) * size
+
+
+def _summing_error(count: int) -> float:
+    # NumPy sums pairwise, in leaves of at most 16 terms.
+    return (math.log2(count) + min(count, 16) + 4) * EPSILON
+
+
+def to_step(model: Model, estimate: Estimate) -> Step:
+    """Return the bounds at the start. The gap is the widest over all states."""
+    terms, values = model._terms, estimate.values
+    lost = np.flatnonzero(np.isinf(values)) if model.criterion == "total" else np.empty(0, dtype=int)
+    for state in lost[terms.start[lost] > 0][:1].tolist():
+        raise UnboundedError(state, -1)
+    lower = expectation(terms.start, values, estimate.below, -1)
+    upper = expectation(terms.start, values, estimate.above, +1)
+    widest = estimate.gap + 4 * EPSILON * (magnitude(np.delete(values, lost) if len(lost) else values) + estimate.gap)
+
+    def answer() -> Answer:
+        with np.errstate(invalid="ignore"):
+            shift = (estimate.below + estimate.above) / 2
+        middle = values + np.where(np.isfinite(shift), shift, 0)
+        middle[terms.terminal] = terms.final[0, terms.terminal]
+        middle = terms.sign * middle + 0.0
+        policy = TablePolicy(Origin.of(model), model._pairs.actions[estimate.choice()], middle)
+        bias = None if estimate.bias is None else terms.sign * (estimate.bias - estimate.bias[0]) + 0.0
+        # The midpoint itself is rounded, by an amount that grows with the offsets.
+        rounding = 2 * EPSILON * float(np.abs(shift).max()) if math.isfinite(widest) else 0
+        return Answer(policy, middle, widest / 2 + rounding, bias)
+
+    return Step(lower, upper, max(widest, upper - lower), answer)
