@@ -5,7 +5,7 @@ import os
 import sys
 from importlib import import_module
 
-SUITES = ("startup", "loading", "anytime")
+SUITES = ("startup", "loading", "anytime", "mdp")
 
 
 def main():
@@ -15,7 +15,7 @@ def main():
         "suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)} (default: all)"
     )
     parser.add_argument(
-        "--only", default="", metavar="TEXT", help="only the cases whose name holds this text"
+        "--only", default="", metavar="REGEX", help="only the cases whose name matches"
     )
     parser.add_argument("--seconds", type=float, default=30, help="each side's time on an anytime model")
     options = parser.parse_args()

@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -67,7 +68,7 @@ def public_files(names, options):
     if not MODELS.is_dir():
         print(f"Skipped: {ABSENT}.")
         return []
-    return [name for name in names if options.only in name]
+    return [name for name in names if re.search(options.only, name)]
 
 
 def verdict(right, case):

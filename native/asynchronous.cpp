@@ -4,8 +4,6 @@
 #include <queue>
 #include <vector>
 
-#include "simd.hpp"
-
 namespace markovia {
 namespace {
 
@@ -20,8 +18,8 @@ double relax(const Pairs& pairs, std::span<double> values, Index state) {
 
 }  // namespace
 
-void update(const Pairs& pairs, std::span<double> values, std::span<Index> choice, std::span<const Index> states,
-            bool improve, bool assign) {
+void update(const Pairs& pairs, std::span<double> values, std::span<Index> choice,
+            std::span<const Index> states, bool improve, bool assign) {
   require(std::cmp_equal(values.size(), pairs.n_states()) && choice.size() == values.size() &&
               all_below(states, values.size()),
           "the arrays do not fit the model");
@@ -37,29 +35,6 @@ void update(const Pairs& pairs, std::span<double> values, std::span<Index> choic
     choice[state] = best_pair;
     if (assign) values[state] = best;
   }
-}
-
-Index settle(const Pairs& pairs, std::span<double> values, const Sparse& readers, std::span<double> pending,
-             Index size, double threshold, Index begin, Index end) {
-  const Index n_blocks = readers.n_rows();
-  require(std::cmp_equal(values.size(), pairs.n_states()) && std::cmp_equal(pending.size(), n_blocks) &&
-              readers.n_columns == n_blocks && size > 0 && n_blocks == (pairs.n_states() - 1) / size + 1 &&
-              0 <= begin && end <= n_blocks,
-          "the arrays do not fit the model");
-  return vectorised([&] {
-    Index updated = 0;
-    for (Index block = begin; block < end; ++block) {
-      if (pending[block] <= threshold) continue;
-      double change = 0;
-      for (Index state = block * size; state < std::min((block + 1) * size, pairs.n_states()); ++state) {
-        change = std::max(change, relax(pairs, values, state));
-      }
-      pending[block] = 0;
-      readers.each(block, [&](Index reader, double weight) { pending[reader] += weight * change; });
-      ++updated;
-    }
-    return updated;
-  });
 }
 
 void prioritised_sweep(const Pairs& pairs, std::span<double> values, const Sparse& arrivals,

@@ -6,14 +6,8 @@
 namespace markovia {
 
 // For each of `states` in turn: picks its best pair if `improve`, then takes that pair's value if `assign`.
-void update(const Pairs& pairs, std::span<double> values, std::span<Index> choice, std::span<const Index> states,
-            bool improve, bool assign);
-
-// One Gauss-Seidel pass over blocks of `size` states, from block `begin` to `end`. `pending` bounds each
-// block's residual, and a block is skipped while that is within `threshold`. Row b of `readers` lists the
-// blocks that depend on block b. Returns the number of blocks updated.
-Index settle(const Pairs& pairs, std::span<double> values, const Sparse& readers, std::span<double> pending,
-             Index size, double threshold, Index begin, Index end);
+void update(const Pairs& pairs, std::span<double> values, std::span<Index> choice,
+            std::span<const Index> states, bool improve, bool assign);
 
 // Updates the state of highest priority, at most `most` times, until none is above `threshold`. Row s of
 // `arrivals` gives each state's greatest probability of moving to s.

@@ -25,6 +25,28 @@ void Pairs::check() const {
   require(transitions.n_columns == n_states(), "one column per state is needed");
 }
 
+void Pairs::prefetch_pair(Index pair) const {
+  const std::size_t entry = transitions.first[pair];
+  if (entry + 16 >= transitions.columns.size()) return;
+  prefetch(&rewards[pair]);
+  for (const std::size_t ahead : {0, 15}) prefetch(&transitions.columns[entry + ahead]);
+  for (const std::size_t ahead : {0, 8, 15}) prefetch(&transitions.values[entry + ahead]);
+}
+
+void gather(const Pairs& pairs, std::span<const Index> choice, std::span<const Index> first, std::span<Index> columns, std::span<double> values) {
+  require(all_below(choice, pairs.rewards.size()) && are_offsets(first, columns.size()) &&
+          first.size() == choice.size() + 1 && values.size() == columns.size(), "the arrays do not fit the model");
+  for (std::size_t state = 0; state < choice.size(); ++state) {
+    pairs.prefetch_pair(choice[std::min(state + 8, choice.size() - 1)]);
+    Index place = first[state];
+    pairs.transitions.each(choice[state], [&](Index column, double value) {
+      require(place < first[state + 1], "a row does not fit");
+      columns[place] = column;
+      values[place++] = value;
+    });
+  }
+}
+
 Range backup(const Pairs& pairs, std::span<const double> values, std::span<double> out,
              std::span<Index> choice, double tie, Elimination elimination, Index begin, Index end) {
   const bool zeros = values.empty();
@@ -32,6 +54,7 @@ Range backup(const Pairs& pairs, std::span<const double> values, std::span<doubl
   require(choice.size() == out.size(), "one choice per state is needed");
   const std::span<double> ceiling = elimination.ceiling;
   require(ceiling.empty() || ceiling.size() == pairs.rewards.size(), "one ceiling per pair is needed");
+  const Index n_pairs = pairs.first.back();
   const auto q_value = [&](Index pair) {
     const double q = zeros ? pairs.rewards[pair] : pairs.q_value(pair, values);
     if (!ceiling.empty()) ceiling[pair] = q - elimination.drift;
@@ -40,6 +63,8 @@ Range backup(const Pairs& pairs, std::span<const double> values, std::span<doubl
   return vectorised([&] {
     Range change{kInfinity, -kInfinity};
     for (Index state = begin; state < end; ++state) {
+      // With most pairs eliminated, the rows that are read lie too far apart for the hardware to foresee.
+      if (const Index later = choice[std::min(state + 8, end - 1)]; !zeros && later >= 0 && later < n_pairs) pairs.prefetch_pair(later);
       const Index first = pairs.first[state];
       const Index last = pairs.first[state + 1];
       const Index held = std::clamp(choice[state], first, last - 1);

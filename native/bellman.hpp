@@ -18,6 +18,7 @@ struct Pairs {
   double q_value(Index pair, std::span<const double> values) const {
     return rewards[pair] + discount * transitions.dot(pair, values);
   }
+  void prefetch_pair(Index pair) const;
   void check() const;
 };
 
@@ -36,7 +37,10 @@ using Range = std::pair<double, double>;
 Range backup(const Pairs& pairs, std::span<const double> values, std::span<double> out,
              std::span<Index> choice, double tie, Elimination elimination, Index begin, Index end);
 
-// The same for a model with a single pair in each state.
+// Copies the rows of one pair per state. `first` must already hold the offsets of the copies.
+void gather(const Pairs& pairs, std::span<const Index> choice, std::span<const Index> first, std::span<Index> columns, std::span<double> values);
+
+// A backup of a model with a single pair in each state. If `out` is `values`, it is a Gauss-Seidel sweep.
 Range follow(const Pairs& chain, std::span<const double> values, std::span<double> out, Index begin,
              Index end);
 

@@ -41,18 +41,21 @@ auto vectorised(const Body& body) {
 
 #endif
 
-// Single-precision lanes. Compilers do not vectorise plain loops over them reliably, so GCC and Clang
+// Numbers side by side. Compilers do not vectorise plain loops over them reliably, so GCC and Clang
 // are told how; on any processor they lower this to the instructions that it has.
-template <std::size_t kCount>
+template <class T, std::size_t kCount>
 class Lanes {
  public:
+  Lanes() = default;
+  explicit Lanes(const std::array<T, kCount>& values) { std::memcpy(&packs_, values.data(), sizeof(packs_)); }
+
   // lane += factor * row[lane]
-  void add(float factor, const float* row) {
+  void add(T factor, const T* row) {
     update(row, [&](Pack& pack, const Pack& x) { pack += factor * x; });
   }
 
   // lane = max(lane, factor * row[lane])
-  void raise(float factor, const float* row) {
+  void raise(T factor, const T* row) {
     update(row, [&](Pack& pack, const Pack& x) {
       const Pack product = factor * x;
       pack = product > pack ? product : pack;
@@ -60,7 +63,7 @@ class Lanes {
   }
 
   // Whether lane * scale[lane] < limit in any lane; with no scale, whether lane < limit.
-  bool any_below(float limit, const float* scale = nullptr) const {
+  bool any_below(T limit, const T* scale = nullptr) const {
     Lanes scaled = *this;
     if (scale != nullptr) scaled.update(scale, [](Pack& pack, const Pack& x) { pack *= x; });
     Pack least = scaled.packs_[0];
@@ -73,18 +76,18 @@ class Lanes {
     return any != 0;
   }
 
-  std::array<float, kCount> values() const { return std::bit_cast<std::array<float, kCount>>(packs_); }
+  std::array<T, kCount> values() const { return std::bit_cast<std::array<T, kCount>>(packs_); }
 
  private:
 #ifdef __GNUC__
-  using Pack = float __attribute__((vector_size(32)));
+  using Pack [[gnu::vector_size(32)]] = T;
 #else
-  using Pack = float;
+  using Pack = T;
 #endif
-  static constexpr std::size_t kWidth = sizeof(Pack) / sizeof(float);
+  static constexpr std::size_t kWidth = sizeof(Pack) / sizeof(T);
 
   template <class Update>
-  void update(const float* row, const Update& apply) {
+  void update(const T* row, const Update& apply) {
     [&]<std::size_t... kPack>(std::index_sequence<kPack...>) {
       Pack x;
       ((std::memcpy(&x, row + kPack * kWidth, sizeof(x)), apply(packs_[kPack], x)), ...);

@@ -56,7 +56,7 @@ void LowerBound::scan(const Pool& pool, std::size_t panel, const Belief& belief,
                       Best& best) const {
   const std::span<const float> shortfalls = pool.panels[panel];
   const Index begin = dynamics_.begin(belief.block);
-  Lanes<kLanes> totals;
+  Lanes<float, kLanes> totals;
   for (std::size_t k = 0; k < belief.states.size(); ++k) {
     totals.add(static_cast<float>(belief.mass[k]), &shortfalls[(belief.states[k] - begin) * kLanes]);
   }

@@ -61,7 +61,7 @@ void UpperBound::scan(std::span<const Point> points, std::span<const Branch> bra
   for (std::size_t index = points.size(); index-- > 0;) {
     const Point& point = points[index];
     if (point.gain == 0 || (point.signature & ~present) != 0) continue;
-    Lanes<kLanes> excesses;  // The largest p(s) / b(s) so far.
+    Lanes<float, kLanes> excesses;  // The largest p(s) / b(s) so far.
     const auto take = [&](Index state, float p) { excesses.raise(p, &inverses_[(state - begin) * kLanes]); };
     const auto alive = [&] { return excesses.any_below(point.gain, to_beat.data()); };
     for (std::size_t k = 0; k < kHead; ++k) take(point.head_states[k], point.head_mass[k]);

@@ -112,7 +112,7 @@ def runs(starts: Integers, counts: Integers) -> NDArray[np.int64]:
 
 def batches(first: Integers, size: int) -> Iterator[tuple[int, int]]:
     """Cut runs, given by their offsets, into consecutive groups of about `size` entries."""
-    cuts = np.searchsorted(first, np.arange(size, first[-1], size))
+    cuts = np.searchsorted(first, np.arange(size, first[-1], size).astype(first.dtype))
     edges = sorted({0, *cuts.tolist(), len(first) - 1})
     return itertools.pairwise(edges)
 

@@ -68,16 +68,17 @@ class Budget:
         finally:
             self.tolerance = outer
 
-    def share(self, kernel: Callable[[int, int], Result], spans: Sequence[tuple[int, int]]) -> list[Result]:
-        """Run a kernel on each span, on all the threads, checking the limits before each."""
-
-        def run(span: tuple[int, int]) -> Result:
+    def each(self, kernel: Callable[[int, int], Result], spans: Sequence[tuple[int, int]]) -> Iterator[Result]:
+        """Run a kernel on each span in turn, checking the limits before each."""
+        for span in spans:
             self.check()
-            return kernel(*span)
+            yield kernel(*span)
 
+    def share(self, kernel: Callable[[int, int], Result], spans: Sequence[tuple[int, int]]) -> list[Result]:
+        """Do as `each`, on all the threads."""
         if self.pool is None or len(spans) == 1:
-            return [run(span) for span in spans]
-        futures = [self.pool.submit(run, span) for span in spans]
+            return list(self.each(kernel, spans))
+        futures = [self.pool.submit(next, self.each(kernel, [span])) for span in spans]
         for future in futures:
             future.exception()  # Wait for all: none may still be writing when `Stop` is raised.
         return [future.result() for future in futures]

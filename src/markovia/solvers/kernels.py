@@ -22,4 +22,6 @@ def spans(work: Integers, threads: int) -> list[tuple[int, int]]:
     total = int(work[-1])
     threads = max(1, min(threads, total // LEAST_PER_THREAD))
     count = threads * -(-total // (threads * MOST_PER_CALL))
-    return list(batches(work, total // max(count, 1) + 1))
+    if count <= 1:
+        return [(0, len(work) - 1)]
+    return list(batches(work, total // count + 1))

@@ -7,18 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from markovia.solvers.linear import DENSE_LIMIT, is_banded
-from markovia.solvers.mdp.bellman import Bellman, Elimination, Sweep, magnitude
+from markovia.solvers.mdp.bellman import DEEP, Bellman, Elimination, Sweep, magnitude
 from markovia.solvers.mdp.method import SweepingMethod
 from markovia.solvers.mdp.modified_policy_iteration import partial_evaluation
-from markovia.solvers.mdp.ordered import OrderedSweeps, backward_order
+from markovia.solvers.mdp.ordered import backward_order, settle
 from markovia.solvers.mdp.policy_iteration import improvements
 
 # A policy mixes quickly if this many sweeps cut the span of the changes a hundredfold.
 QUICK_MIXING = 30
 # Policy iteration that needs more steps than this is carrying news across a long model, a step at a time.
 FEW_IMPROVEMENTS = 12
-# A model is deep if some states are more moves apart than this.
-DEEP = 40
+# A policy that is about to change needs only a rough evaluation.
+ROUGH = 1e-2
 
 
 @dataclass(frozen=True)
@@ -40,15 +40,16 @@ class Automatic(SweepingMethod):
         large = bellman.n_states > DENSE_LIMIT
         if large and not bellman.ends:
             sweep = yield from _while_mixing(bellman, sweep, elimination)
-        towards_goals = large and not bellman.recurs and _has_far_goals(bellman, sweep)
-        if not towards_goals:
-            for count, sweep in enumerate(improvements(bellman, sweep, elimination)):  # noqa: B020
-                yield sweep
-                if count > FEW_IMPROVEMENTS and not bellman.recurs:
-                    break
-            else:
+        structure = bellman.structure
+        sweepable = large and not bellman.recurs
+        if sweepable and (structure.absorbing.any() or not is_banded(bellman.rows_of(sweep.choice).transitions)) and structure.depth > DEEP:
+            sweep = yield from _across_a_deep_model(bellman, sweep)
+        for count, sweep in enumerate(improvements(bellman, sweep, elimination, ROUGH / 10)):  # noqa: B020
+            yield sweep
+            if count == FEW_IMPROVEMENTS and sweepable and structure.depth > DEEP:
+                sweep = yield from _across_a_deep_model(bellman, sweep)
+                yield from improvements(bellman, sweep)
                 return
-        yield from _alternating(bellman, sweep, towards_goals)
 
 
 def _while_mixing(bellman: Bellman, sweep: Sweep, elimination: Elimination) -> Generator[Sweep, None, Sweep]:
@@ -61,31 +62,20 @@ def _while_mixing(bellman: Bellman, sweep: Sweep, elimination: Elimination) -> G
     return sweep
 
 
-def _has_far_goals(bellman: Bellman, sweep: Sweep) -> bool:
-    structure = bellman.structure
-    if not structure.absorbing.any():
-        return False
-    return not is_banded(structure.graph()) and structure.depth > DEEP
-
-
-def _alternating(bellman: Bellman, sweep: Sweep, afresh: bool) -> Iterator[Sweep]:
+def _across_a_deep_model(bellman: Bellman, sweep: Sweep) -> Generator[Sweep, None, Sweep]:
+    """Sweep back from the goals; then evaluate and sweep in turn, until the policy stops changing."""
     order, values = backward_order(bellman)
-    ordered = OrderedSweeps(bellman, order)
     steps_ahead = 2 * bellman.structure.depth + 1 if bellman.ends else 1 / (1 - bellman.discount)
-    threshold = bellman.budget.tolerance / (3 * steps_ahead)
-    most = bellman.structure.depth / 2 + 10
-    idle = 0
+    threshold = max(bellman.budget.tolerance / (3 * steps_ahead), 1e-15 * magnitude(values))
     for count in itertools.count():
-        if count or not afresh:
-            values, most = bellman.values_of(sweep.choice, values), 10
-            if not np.isfinite(values).all():
-                return
-            previous, sweep = sweep, bellman.backup(bellman.recentre(values), sweep.choice)
-            yield sweep
-            idle = idle + 1 if np.array_equal(previous.choice, sweep.choice) else 0
-            if idle:
-                yield from improvements(bellman, sweep)
-                return
-        values = ordered.settle(values, max(threshold, 1e-15 * magnitude(values)), most)
-        sweep = bellman.backup(bellman.recentre(values), sweep.choice)
+        values = settle(bellman, order, values, threshold, patient=count == 0)
+        previous, sweep = sweep, bellman.backup(bellman.recentre(values), sweep.choice)
         yield sweep
+        if count == 200 or (count and np.array_equal(previous.choice, sweep.choice)):
+            break
+        # Sweeps are slow to settle a loop that the policy stays in; solving its equations is not.
+        values = bellman.values_of(sweep.choice, values, ROUGH)
+        if not np.isfinite(values).all():
+            break
+        order = np.argsort(-values)
+    return sweep

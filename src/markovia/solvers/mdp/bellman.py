@@ -12,12 +12,15 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 
 from markovia import _native
-from markovia.models.arrays import EPSILON, Floats, Indices, Integers
+from markovia.models.arrays import EPSILON, Floats, Indices, Integers, from_rows, offsets
 from markovia.models.pairs import Pairs
 from markovia.solvers.budget import Budget
 from markovia.solvers.kernels import native_matrix, spans
-from markovia.solvers.linear import LinearSystem
+from markovia.solvers.linear import ChainSystem
 from markovia.solvers.mdp.structure import Structure
+
+# A model is deep if some states are more moves apart than this.
+DEEP = 40
 
 _NOTHING = np.empty(0)
 
@@ -118,7 +121,16 @@ class Bellman:
 
     def chain(self, choice: Indices) -> "Bellman":
         """Return the operator of one policy."""
-        return Bellman(self.pairs.select(choice), self.discount, self.budget)
+        return Bellman(self.rows_of(choice), self.discount, self.budget)
+
+    def rows_of(self, choice: Indices) -> Pairs:
+        """Return the pairs of one policy."""
+        pairs, starts = self.pairs, self.pairs.transitions.indptr
+        first = offsets(starts[1:].take(choice) - starts.take(choice)).astype(np.int32)
+        columns, values = np.empty(first[-1], dtype=np.int32), np.empty(first[-1])
+        self.native.gather(choice, first, columns, values)
+        moves = from_rows(first, columns, values, self.n_states)
+        return Pairs(np.arange(len(first), dtype=np.int32), pairs.actions.take(choice), moves, pairs.rewards.take(choice))
 
     def follow(self, values: Floats) -> tuple[Floats, float, float]:
         """Back up a `chain`. Return the new values, and their least and greatest change."""
@@ -132,19 +144,26 @@ class Bellman:
         """Return the measure of a sweep's changes that the gap between the bounds is proportional to."""
         return most - least
 
-    def values_of(self, choice: Indices, guess: Floats | None = None) -> Floats:
+    def system(self, choice: Indices, values: Floats) -> ChainSystem:
+        """Return the linear system of a policy whose values are roughly `values`."""
+
+        def order() -> Integers | None:
+            # A policy moves towards higher values, which matters only across a deep model.
+            return np.argsort(-values) if self.structure.depth > DEEP else None
+
+        return ChainSystem(self.rows_of(choice).transitions, self.discount, self.budget, order)
+
+    def values_of(self, choice: Indices, guess: Floats | None = None, accuracy: float = 0) -> Floats:
         """Return the values of a policy."""
-        moves, rewards = self.pairs.transitions[choice], self.pairs.rewards[choice]
         guess = np.zeros(self.n_states) if guess is None else guess
         # Solving for the correction keeps the error relative to the residual, not to the values.
-        residual = rewards + self.discount * (moves @ guess) - guess
-        return guess + LinearSystem.of_chain(moves, self.discount, self.budget).solve(residual)
+        residual = Bellman.chain(self, choice).follow(guess)[0] - guess
+        return guess + self.system(choice, guess).solve(residual, accuracy)
 
-    def evaluate(self, sweep: Sweep) -> Floats:
+    def evaluate(self, sweep: Sweep, accuracy: float = 0) -> Floats:
         """Return the values of a sweep's greedy policy, up to an offset."""
-        system = LinearSystem.of_chain(self.pairs.transitions[sweep.choice], self.discount, self.budget)
         residual = sweep.after - sweep.before - (sweep.most + sweep.least) / 2
-        return self.recentre(sweep.before + system.solve(residual))
+        return self.recentre(sweep.before + self.system(sweep.choice, sweep.after).solve(residual, accuracy))
 
 
 Sweeps: TypeAlias = Callable[[Bellman], Iterator[Sweep]]

@@ -1,14 +1,19 @@
 """Gauss-Seidel sweeps that follow the flow of value back from the goals, and skip what has settled."""
 
+from functools import partial
+
 import numpy as np
-from scipy import sparse
 
 from markovia import _native
-from markovia.models.arrays import Floats, Integers, from_rows, offsets, row_of_each_entry, runs
-from markovia.solvers.kernels import native_matrix, spans
+from markovia.models.arrays import Floats, Integers
+from markovia.solvers.kernels import MOST_PER_CALL
 from markovia.solvers.mdp.bellman import Bellman
 
-BLOCK = 32
+# The window of unsettled states is about this many moves deep.
+WINDOW_DEPTH = 60
+# Residuals fall quickly if this many sweeps cut them to a quarter.
+PATIENCE = 25
+FEW_SWEEPS = 10
 
 
 def backward_order(bellman: Bellman) -> tuple[Integers, Floats]:
@@ -32,47 +37,33 @@ def backward_order(bellman: Bellman) -> tuple[Integers, Floats]:
     return np.lexsort((distances, structure.components())), values
 
 
-class OrderedSweeps:
-    """A copy of a model with its states in a given order and its self-loops solved out."""
+def settle(bellman: Bellman, order: Integers, values: Floats, threshold: float, patient: bool) -> Floats:
+    """Sweep a few times or, if `patient`, for as long as the residuals fall quickly towards the threshold.
 
-    def __init__(self, bellman: Bellman, order: Integers) -> None:
-        self._bellman, self._order = bellman, order
-        pairs, size = bellman.pairs, bellman.n_states
-        place = np.empty(size, dtype=np.int32)
-        place[order] = np.arange(size, dtype=np.int32)
-        counts = np.diff(pairs.first)[order]
-        rows, first = runs(pairs.first[order], counts), offsets(counts).astype(np.int32)
-        moves, rewards = pairs.transitions[rows], pairs.rewards[rows]
-        graph = from_rows(moves.indptr[first], place[moves.indices], moves.data, size)
-        owners = row_of_each_entry(graph)
+    Updating states far ahead of those that have settled is wasted, so patient sweeps cover a window that
+    opens only as the states behind it come to rest. The window also stays in the processor's cache.
+    """
+    model = _native.OrderedModel(bellman.native, order.astype(np.int32))
+    size = model.n_blocks
+    ordered, pending = values[order], np.full(size, np.inf)
+    stride = max(size * MOST_PER_CALL // bellman.pairs.transitions.nnz, 1)
 
-        loops = np.flatnonzero(graph.indices == owners)
-        looping, which = np.unique(np.searchsorted(moves.indptr, loops, side="right") - 1, return_inverse=True)
-        leaving = np.maximum(1 - bellman.discount * np.bincount(which, moves.data[loops]), 1e-12)
-        lengths = moves.indptr[looping + 1] - moves.indptr[looping]
-        moves.data[loops] = 0
-        moves.data[runs(moves.indptr[looping], lengths)] /= np.repeat(leaving, lengths)
-        rewards[looping] /= leaving
-        matrix = native_matrix(from_rows(moves.indptr, graph.indices, moves.data, size))
-        self._native = _native.Pairs(first, matrix, rewards, bellman.discount)
+    def sweep(end: int) -> int:
+        spans = [(begin, min(begin + stride, end)) for begin in range(0, end, stride)]
+        return sum(bellman.budget.each(partial(model.settle, ordered, pending, threshold), spans))
 
-        self._n_blocks = (size - 1) // BLOCK + 1
-        work = graph.indptr[np.minimum(np.arange(self._n_blocks + 1) * BLOCK, size)]
-        reads = from_rows(work, graph.indices // BLOCK, graph.data, self._n_blocks) @ sparse.eye_array(self._n_blocks, format="csr")
-        readers = reads.T.tocsr()
-        readers.data[:] = 1
-        self._readers, self._spans = native_matrix(readers), spans(work, 1)
-
-    def settle(self, values: Floats, threshold: float, most_sweeps: float) -> Floats:
-        """Sweep until no residual exceeds the threshold, or the work of `most_sweeps` full sweeps is done."""
-        ordered, pending = values[self._order], np.full(self._n_blocks, np.inf)
-        left, updated = most_sweeps * self._n_blocks, 1
-        while updated and left > 0:
-            updated = 0
-            for begin, end in self._spans:
-                self._bellman.budget.check()
-                updated += self._native.settle(ordered, self._readers, pending, BLOCK, threshold, begin, end)
-            left -= updated + self._n_blocks / 100 + 5
-        result = np.empty(len(values))
-        result[self._order] = ordered
-        return result
+    window = max(size * WINDOW_DEPTH // (bellman.structure.depth + 1), 64)
+    end, updated, waited, worst = 0, 0, 0, np.inf
+    while patient and (updated or end < size):
+        waited += 1
+        if updated < window and end < size:
+            end, waited, worst = min(end + window // 8, size), 0, np.inf
+        elif waited % PATIENCE == 0:
+            previous, worst = worst, float(pending[: max(end - window // 8, 1)].sum())
+            patient = worst < previous / 4
+        updated = sweep(end)
+    for _ in range(0 if patient else FEW_SWEEPS):
+        sweep(size)
+    result = np.empty(len(values))
+    result[order] = ordered
+    return result

@@ -25,12 +25,12 @@ class PolicyIteration(SweepingMethod):
         yield from improvements(bellman, sweep)
 
 
-def improvements(bellman: Bellman, sweep: Sweep, elimination: Elimination | None = None) -> Iterator[Sweep]:
+def improvements(bellman: Bellman, sweep: Sweep, elimination: Elimination | None = None, accuracy: float = 0) -> Iterator[Sweep]:
     """Evaluate and improve a sweep's policy until it stops changing."""
     repeats = 0
     # Evaluating an unchanged policy again refines the solution of its linear system.
-    while repeats < 3:
-        values = bellman.evaluate(sweep)
+    while repeats < 4:
+        values = bellman.evaluate(sweep, 0 if repeats > 1 else accuracy)
         if not np.isfinite(values).all():
             return
         previous, sweep = sweep, bellman.backup(values, sweep.choice, elimination)

@@ -33,28 +33,28 @@ class Recurrent(Bellman):
         return self.recentre(sweep.before + DAMPING * (sweep.after - sweep.before))
 
     def chain(self, choice: Indices) -> Bellman:
-        return Recurrent(self.pairs.select(choice), 1.0, self.budget)
+        return Recurrent(self.rows_of(choice), 1.0, self.budget)
 
     def follow(self, values: Floats) -> tuple[Floats, float, float]:
         after, least, most = super().follow(values)
         return values + DAMPING * (after - values), least, most
 
-    def evaluate(self, sweep: Sweep) -> Floats:
+    def evaluate(self, sweep: Sweep, accuracy: float = 0) -> Floats:
         """Return the relative values of the greedy policy, once it has been given one recurrent class."""
         choice, reference = self._unichain(sweep)
-        chain, size = self.pairs.select(choice), self.n_states
+        chain, size = self.rows_of(choice), self.n_states
         residual = chain.rewards + chain.transitions @ sweep.before - sweep.before
         # The gain takes the place of the reference state's unknown, whose correction is fixed at zero.
         others = np.ones(size)
         others[reference] = 0
         gain = from_rows(np.arange(size + 1), np.full(size, reference), np.ones(size), size)
         matrix = (sparse.eye_array(size, format="csr") - chain.transitions) @ sparse.diags_array(others) + gain
-        correction = LinearSystem(sparse.csr_array(matrix), self.budget).solve(residual - residual[reference])
+        correction = LinearSystem(sparse.csr_array(matrix), self.budget).solve(residual - residual[reference], accuracy)
         return self.recentre(sweep.before + others * correction)
 
     def _unichain(self, sweep: Sweep) -> tuple[Indices, int]:
         """Keep the most promising recurrent class, and steer into it (Haviv and Puterman)."""
-        chain = Structure(self.pairs.select(sweep.choice), self.budget)
+        chain = Structure(self.rows_of(sweep.choice), self.budget)
         classes, _ = chain.end_components(np.ones(self.n_states, dtype=bool))
         recurrent = np.flatnonzero(classes >= 0)
         reference = int(recurrent[(sweep.after - sweep.before)[recurrent].argmax()])

@@ -15,8 +15,8 @@ import numpy as np
 from markovia.models.arrays import EPSILON, Flags, Floats, Indices
 from markovia.models.pairs import Pairs
 from markovia.solvers.budget import Budget
-from markovia.solvers.linear import LinearSystem
-from markovia.solvers.mdp.bellman import Bellman, Sweep, Sweeps, until_stalled
+from markovia.solvers.linear import DENSE_LIMIT
+from markovia.solvers.mdp.bellman import Bellman, Sweep, Sweeps, magnitude, until_stalled
 from markovia.solvers.mdp.estimate import Estimate
 from markovia.solvers.mdp.structure import Structure
 
@@ -38,15 +38,15 @@ class Episodic(Bellman):
 
     def made_proper(self, choice: Indices) -> Indices:
         """Return a policy that is sure to end, and differs from `choice` only where that is trapped."""
-        chain = Structure(self.pairs.select(choice), self.budget)
+        chain = Structure(self.rows_of(choice), self.budget)
         trapped = chain.routes(chain.exits, np.ones(self.n_states, dtype=bool)) < 0
         return np.where(trapped, self.first_choice, choice)
 
-    def values_of(self, choice: Indices, guess: Floats | None = None) -> Floats:
-        return super().values_of(self.made_proper(choice), guess)
+    def values_of(self, choice: Indices, guess: Floats | None = None, accuracy: float = 0) -> Floats:
+        return super().values_of(self.made_proper(choice), guess, accuracy)
 
-    def evaluate(self, sweep: Sweep) -> Floats:
-        return self.values_of(sweep.choice, sweep.before)
+    def evaluate(self, sweep: Sweep, accuracy: float = 0) -> Floats:
+        return self.values_of(sweep.choice, sweep.before, accuracy)
 
 
 @dataclass(frozen=True)
@@ -67,12 +67,11 @@ class _Prover:
         falls = values[pairs.states] - problem.discount * (pairs.transitions @ values)
         return _Weights(values, falls - 2 * problem.rounding(values))
 
-    def _steps_of(self, choice: Indices) -> _Weights | None:
+    def _steps_of(self, choice: Indices, values: Floats) -> _Weights | None:
         problem = self._problem
         if not np.array_equal(problem.made_proper(choice), choice):
             return None
-        system = LinearSystem.of_chain(self._pairs.transitions[choice], problem.discount, problem.budget)
-        steps = system.solve(np.ones(problem.n_states))
+        steps = problem.system(choice, values).solve(np.ones(problem.n_states), accuracy=1e-6)
         return self._weights(steps) if np.isfinite(steps).all() and steps.min() > 0 else None
 
     @cached_property
@@ -89,7 +88,7 @@ class _Prover:
         level = float((earned[leaving > 0] / leaving[leaving > 0]).max())
         return np.where(last, worth, level + problem.relative_error * abs(level))
 
-    def prove(self, sweep: Sweep) -> Estimate:
+    def prove(self, sweep: Sweep, last: bool = False) -> Estimate:
         pairs, values, choice = self._pairs, sweep.before, sweep.choice
         advantages = pairs.rewards + self._problem.discount * (pairs.transitions @ values) - values[pairs.states]
         padding = sweep.slack + 4 * EPSILON * np.abs(advantages)
@@ -119,8 +118,10 @@ class _Prover:
             # Where every step costs something, the values themselves count the steps.
             attempt(self._weights(values.max() - values + max(np.ptp(values) / 16, 1e-100)))
         slowest = choice
-        for _ in range(20):
-            weights = None if good() else self._steps_of(slowest)
+        # Counting steps takes a linear solve, which a large model should not pay for while it is far off.
+        worthwhile = last or len(values) <= DENSE_LIMIT or sweep.residual < 1e-4 * magnitude(values)
+        for _ in range(20 if worthwhile else 0):
+            weights = None if good() else self._steps_of(slowest, values)
             if weights is None:
                 break
             self._known, blocking = weights, attempt(weights)
@@ -137,13 +138,13 @@ def episodic(problem: Episodic, sweeps: Sweeps, weights: Floats | None = None) -
     """Run a method's sweeps. A proof costs more than a sweep, so it is renewed only when it can gain."""
     prover = _Prover(problem, weights)
     best: Estimate | None = None
-    due, proven = np.inf, None
+    due = np.inf
     for sweep in until_stalled(problem, sweeps(problem)):
         if best is None or sweep.residual <= due:
-            latest, proven = prover.prove(sweep), sweep
+            latest = prover.prove(sweep)
             best = latest if best is None or latest.gap <= best.gap else best
             enough = problem.budget.tolerance / latest.gap if latest.gap > 0 else 0
             due = sweep.residual * min(max(0.8 * enough, 0.1), 0.8)
         yield best
-    if proven is not sweep and best is not None and (latest := prover.prove(sweep)).gap <= best.gap:
+    if best is not None and (latest := prover.prove(sweep, last=True)).gap < best.gap:
         yield latest

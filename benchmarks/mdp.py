@@ -1,0 +1,102 @@
+"""MDPs: the default method against the best peer, to a relative error of 1e-6."""
+
+import contextlib
+import importlib.util
+import multiprocessing
+import re
+import statistics
+import time
+
+import numpy as np
+
+import markovia as mv
+from benchmarks import families
+from benchmarks.harness import header, row, verdict
+from benchmarks.mdp_peers import PEERS
+
+ACCURACY = 1e-6
+LONGEST = 60
+PEER_MEMORY = 12 << 30
+
+
+def build(arrays):
+    """Return our model of some arrays."""
+    return mv.MDP(arrays.transitions, arrays.rewards, discount=arrays.discount)
+
+
+def residual_error(arrays, values):
+    """Bound the error of some values from their Bellman residual, in plain SciPy."""
+    future = np.column_stack([matrix @ values for matrix in arrays.transitions])
+    residual = (arrays.rewards + arrays.discount * future).max(axis=1) - values
+    return np.abs(residual).max() / (1 - arrays.discount)
+
+
+def _attempt(setup, arrays, truth, pipe):
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_AS, (PEER_MEMORY, PEER_MEMORY))
+    scale = np.abs(truth).max()
+    with contextlib.suppress(MemoryError):
+        # A peer that misses the accuracy is asked for more, and only the run that reaches it counts.
+        for asked in (ACCURACY, ACCURACY / 30, ACCURACY / 1000):
+            times = []
+            while len(times) < 3 and sum(times) < 3:
+                solve = setup(arrays)
+                pipe.send("solving")
+                began = time.perf_counter()
+                values = solve(asked * scale, asked)
+                times.append(time.perf_counter() - began)
+                pipe.send("solved")
+                if np.abs(values - truth).max() > ACCURACY * scale:
+                    break
+            else:
+                pipe.send(statistics.median(times))
+                break
+    pipe.send(None)
+
+
+def time_peer(setup, arrays, truth, limit):
+    """Return a peer's solve time; None if it needs more than `limit`, or too much memory, or stays inexact."""
+    ours, theirs = multiprocessing.Pipe()
+    process = multiprocessing.get_context("fork").Process(target=_attempt, args=(setup, arrays, truth, theirs))
+    process.start()
+    theirs.close()
+    message = "solved"
+    with contextlib.suppress(EOFError):
+        while isinstance(message, str) and ours.poll(limit if message == "solving" else None):
+            message = ours.recv()
+    process.kill()
+    process.join()
+    return message if isinstance(message, float) else None
+
+
+def time_ours(model, tolerance, threads):
+    """Return the median of three solves, and the last solution."""
+    solutions = [mv.solve(model, tolerance=tolerance, threads=threads) for _ in range(3)]
+    return statistics.median(solution.seconds for solution in solutions), solutions[-1]
+
+
+def run(options):
+    """Time the solve alone on every side, after a first call that pays for imports and compilation."""
+    peers = [(name, setup) for module, name, setup in PEERS if importlib.util.find_spec(module)]
+    for module in sorted({module for module, *_ in PEERS if not importlib.util.find_spec(module)}):
+        print(f"{module} is not installed, so it is not measured.\n")
+    for name, setup in peers:
+        if name.startswith("QuantEcon"):
+            setup(families.random_model(50, 2, 3))(1e-3, 1e-3)
+    header("Family", "Markovia, s", "Two threads, s", "Best peer", "Peer, s", "Times faster", "Answers")
+    for family, make in families.FAMILIES.items():
+        if not re.search(options.only, family):
+            continue
+        arrays = make()
+        model = build(arrays)
+        truth = mv.solve(model, tolerance=1e-6).values
+        tolerance = ACCURACY * np.abs(truth).max()
+        best, winner = LONGEST, f"none within {LONGEST} s" if peers else None
+        for name, setup in peers:
+            if (seconds := time_peer(setup, arrays, truth, 1.1 * best)) and seconds < best:
+                best, winner = seconds, name
+        ours, solution = time_ours(model, 2 * tolerance, 1)
+        right = residual_error(arrays, truth) < tolerance / 10 and np.abs(solution.values - truth).max() <= tolerance
+        both = time_ours(model, 2 * tolerance, 2)[0]
+        row(family, ours, both, winner, float(best) if peers else None, best / ours if peers else None, verdict(right, family))

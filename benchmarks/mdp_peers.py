@@ -1,0 +1,112 @@
+"""The MDP peers. Each entry sets a model up, untimed, and returns the call to time.
+
+That call takes the absolute and the relative accuracy wanted, and returns the values.
+"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+
+def by_pair(arrays):
+    """Return the transitions with one row for each (state, action), sorted by state."""
+    states, actions = arrays.rewards.shape
+    order = (np.arange(states)[:, None] + states * np.arange(actions)).ravel()
+    return sparse.vstack(arrays.transitions, format="csr")[order]
+
+
+def quantecon(method, arrays, **settings):
+    """Set up QuantEcon's DiscreteDP in its sparse form."""
+    from quantecon.markov import DiscreteDP
+
+    states, actions = np.divmod(np.arange(arrays.rewards.size), arrays.rewards.shape[1])
+    model = DiscreteDP(arrays.rewards.ravel(), by_pair(arrays), arrays.discount, states, actions)
+    return lambda absolute, _: model.solve(method, epsilon=2 * absolute, max_iter=10**6, **settings).v
+
+
+def storm(method, arrays):
+    """Set up Storm's total expected cost, with the discount as a chance of moving to a sink."""
+    import stormpy
+    from stormpy import datastructures, environments, models
+
+    states, actions = arrays.rewards.shape
+    ending = np.full((states * actions, 1), 1 - arrays.discount)
+    moves = sparse.block_array([[arrays.discount * by_pair(arrays), ending], [None, np.ones((1, 1))]], format="csr")
+    moves.sort_indices()
+    entries = moves.tocoo()
+    builder = datastructures.SparseMatrixBuilder[float](force_dimensions=False, has_custom_row_grouping=True)
+    groups = list(range(0, states * actions + 1, actions))
+    builder.add_next_values(entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), groups)
+    labels = models.StateLabeling(states + 1)
+    for label, state in (("init", 0), ("sink", states)):
+        labels.add_label(label)
+        labels.add_label_to_state(label, state)
+    top = arrays.rewards.max()  # Storm takes no negative cost.
+    costs = models.SparseRewardModel[float](None, [*(top - arrays.rewards).ravel().tolist(), 0.0])
+    model = models.SparseMdp[float](models.SparseModelComponents[float](builder.build(), labels, {"": costs}))
+    goal = stormpy.parse_properties('Rmin=? [F "sink"]')[0]
+
+    def solve(_, relative):
+        environment = stormpy.Environment()
+        settings = environment.solver().min_max()
+        settings.method = getattr(environments.MinMaxMethod, method)
+        settings.precision = stormpy.Rational(relative)
+        result = stormpy.model_checking(model, goal, environment=environment)
+        return top / (1 - arrays.discount) - np.array(result.get_values()[:states])
+
+    return solve
+
+
+def mdpsolver(update, arrays):
+    """Set up mdpsolver's modified policy iteration."""
+    import mdpsolver
+
+    moves, actions = by_pair(arrays), arrays.rewards.shape[1]
+
+    def nested(entries):
+        rows = [row.tolist() for row in np.split(entries, moves.indptr[1:-1])]
+        return [rows[first : first + actions] for first in range(0, len(rows), actions)]
+
+    model = mdpsolver.model()
+    model.mdp(
+        discount=arrays.discount,
+        rewards=arrays.rewards.tolist(),
+        tranMatProbs=nested(moves.data),
+        tranMatColumns=nested(moves.indices),
+    )
+
+    def solve(absolute, _):
+        model.solve("mpi", absolute, update, parallel=False)
+        return np.array(model.getValueVector())
+
+    return solve
+
+
+def mdptoolbox(arrays):
+    """Set up pymdptoolbox's policy iteration. Its other methods return values that are off by a constant."""
+    from mdptoolbox.mdp import PolicyIteration
+
+    with warnings.catch_warnings(action="ignore"):
+        solver = PolicyIteration(list(map(sparse.csr_matrix, arrays.transitions)), arrays.rewards, arrays.discount)
+
+    def solve(*_):
+        solver.run()
+        return np.array(solver.V)
+
+    return solve
+
+
+# By the module that each needs. The likely winners come first, so that the rest can be cut short.
+PEERS = [
+    ("quantecon", "QuantEcon, modified PI (20)", partial(quantecon, "mpi", k=20)),
+    ("stormpy", "Storm, value iteration", partial(storm, "VALUE_ITERATION")),
+    ("quantecon", "QuantEcon, modified PI (100)", partial(quantecon, "mpi", k=100)),
+    ("quantecon", "QuantEcon, modified PI (5)", partial(quantecon, "mpi", k=5)),
+    ("quantecon", "QuantEcon, PI", partial(quantecon, "pi")),
+    ("stormpy", "Storm, topological", partial(storm, "TOPOLOGICAL")),
+    ("stormpy", "Storm, PI", partial(storm, "POLICY_ITERATION")),
+    ("mdpsolver", "mdpsolver, modified PI", partial(mdpsolver, "standard")),
+    ("mdptoolbox", "pymdptoolbox, PI", mdptoolbox),
+]
