@@ -5,7 +5,7 @@ import os
 import sys
 from importlib import import_module
 
-SUITES = ("startup", "loading", "anytime", "mdp")
+SUITES = ("startup", "loading", "anytime", "mdp", "scale")
 
 
 def main():
@@ -14,9 +14,7 @@ def main():
     parser.add_argument(
         "suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)} (default: all)"
     )
-    parser.add_argument(
-        "--only", default="", metavar="REGEX", help="only the cases whose name matches"
-    )
+    parser.add_argument("--only", default="", metavar="REGEX", help="only the cases whose name matches")
     parser.add_argument("--seconds", type=float, default=30, help="each side's time on an anytime model")
     options = parser.parse_args()
     for suite in set(options.suites) - set(SUITES):

@@ -29,7 +29,7 @@ def random_model(states=100_000, actions=10, successors=10, discount=0.99):
 
 
 def grid(side=500, shuffled=False, walls=0.0, goals=1, uneven=False, discount=0.999):
-    """Moves of 0.8 / 0.1 / 0.1 at a cost of 1, or of 0.1 to 1.9. The first goal is in a corner."""
+    """Return moves of 0.8 / 0.1 / 0.1 at a cost of 1, or of 0.1 to 1.9. The first goal is in a corner."""
     random = np.random.default_rng(0)
     is_open = random.random((side, side)) >= walls
     is_open[-3:, -3:] = True

@@ -56,9 +56,11 @@ def _attempt(setup, arrays, truth, pipe):
 
 
 def time_peer(setup, arrays, truth, limit):
-    """Return a peer's solve time; None if it needs more than `limit`, or too much memory, or stays inexact."""
+    """Return a peer's solve time; None if it is over `limit`, out of memory, or stays inexact."""
     ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.get_context("fork").Process(target=_attempt, args=(setup, arrays, truth, theirs))
+    process = multiprocessing.get_context("fork").Process(
+        target=_attempt, args=(setup, arrays, truth, theirs)
+    )
     process.start()
     theirs.close()
     message = "solved"
@@ -71,9 +73,11 @@ def time_peer(setup, arrays, truth, limit):
 
 
 def time_ours(model, tolerance, threads):
-    """Return the median of three solves, and the last solution."""
-    solutions = [mv.solve(model, tolerance=tolerance, threads=threads) for _ in range(3)]
-    return statistics.median(solution.seconds for solution in solutions), solutions[-1]
+    """Return the median time of up to three solves. The gap between the bounds is twice the error."""
+    times = []
+    while len(times) < 3 and sum(times) < 3:
+        times.append(mv.solve(model, tolerance=tolerance, threads=threads).seconds)
+    return statistics.median(times)
 
 
 def run(options):
@@ -92,11 +96,17 @@ def run(options):
         model = build(arrays)
         truth = mv.solve(model, tolerance=1e-6).values
         tolerance = ACCURACY * np.abs(truth).max()
-        best, winner = LONGEST, f"none within {LONGEST} s" if peers else None
-        for name, setup in peers:
-            if (seconds := time_peer(setup, arrays, truth, 1.1 * best)) and seconds < best:
-                best, winner = seconds, name
-        ours, solution = time_ours(model, 2 * tolerance, 1)
-        right = residual_error(arrays, truth) < tolerance / 10 and np.abs(solution.values - truth).max() <= tolerance
-        both = time_ours(model, 2 * tolerance, 2)[0]
-        row(family, ours, both, winner, float(best) if peers else None, best / ours if peers else None, verdict(right, family))
+        best, winner = float(LONGEST), None
+        for peer in peers:
+            if (seconds := time_peer(peer[1], arrays, truth, 1.1 * best)) and seconds < best:
+                best, winner = seconds, peer
+        # The machine's speed drifts, so the final figures come from taking turns.
+        ours, theirs = [], []
+        while len(ours) < 5 and sum(theirs) < 20:
+            ours.append(time_ours(model, 2 * tolerance, 1))
+            theirs.append((winner and time_peer(winner[1], arrays, truth, 2 * LONGEST)) or best)
+        ours, theirs = statistics.median(ours), statistics.median(theirs)
+        error = np.abs(mv.solve(model, tolerance=2 * tolerance).values - truth).max()
+        right = residual_error(arrays, truth) < tolerance / 10 and error <= tolerance
+        against = (winner[0], theirs, theirs / ours) if winner else ("none finished", None, None)
+        row(family, ours, time_ours(model, 2 * tolerance, 2), *against, verdict(right, family))

@@ -33,7 +33,9 @@ def storm(method, arrays):
 
     states, actions = arrays.rewards.shape
     ending = np.full((states * actions, 1), 1 - arrays.discount)
-    moves = sparse.block_array([[arrays.discount * by_pair(arrays), ending], [None, np.ones((1, 1))]], format="csr")
+    moves = sparse.block_array(
+        [[arrays.discount * by_pair(arrays), ending], [None, np.ones((1, 1))]], format="csr"
+    )
     moves.sort_indices()
     entries = moves.tocoo()
     builder = datastructures.SparseMatrixBuilder[float](force_dimensions=False, has_custom_row_grouping=True)
@@ -54,7 +56,7 @@ def storm(method, arrays):
         settings.method = getattr(environments.MinMaxMethod, method)
         settings.precision = stormpy.Rational(relative)
         result = stormpy.model_checking(model, goal, environment=environment)
-        return top / (1 - arrays.discount) - np.array(result.get_values()[:states])
+        return top / (1 - arrays.discount) - np.array(result.get_value_vector()[:states])
 
     return solve
 
@@ -89,7 +91,9 @@ def mdptoolbox(arrays):
     from mdptoolbox.mdp import PolicyIteration
 
     with warnings.catch_warnings(action="ignore"):
-        solver = PolicyIteration(list(map(sparse.csr_matrix, arrays.transitions)), arrays.rewards, arrays.discount)
+        solver = PolicyIteration(
+            list(map(sparse.csr_matrix, arrays.transitions)), arrays.rewards, arrays.discount
+        )
 
     def solve(*_):
         solver.run()

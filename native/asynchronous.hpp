@@ -1,7 +1,7 @@
 // Updates made in place, one state at a time. They guide a search: bounds come from `backup` alone.
 #pragma once
 
-#include "bellman.hpp"
+#include "pairs.hpp"
 
 namespace markovia {
 

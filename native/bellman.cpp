@@ -1,16 +1,11 @@
 #include "bellman.hpp"
 
-#include <functional>
-
-#include "simd.hpp"
+#include <array>
 
 namespace markovia {
 namespace {
 
-void check_sweep(const Pairs& pairs, std::size_t n_values, std::size_t n_out, Index begin, Index end) {
-  require(std::cmp_equal(n_values, pairs.n_states()) && n_out == n_values, "one value per state is needed");
-  require(0 <= begin && begin <= end && end <= pairs.n_states(), "the states are out of range");
-}
+constexpr Index kBatch = 64;
 
 void widen(Range& range, double change) {
   range = {std::min(range.first, change), std::max(range.second, change)};
@@ -18,81 +13,124 @@ void widen(Range& range, double change) {
 
 }  // namespace
 
-void Pairs::check() const {
-  require(are_offsets(first, rewards.size()) && std::cmp_equal(transitions.n_rows(), rewards.size()),
-          "one row and one reward per pair are needed");
-  require(std::ranges::adjacent_find(first, std::equal_to()) == first.end(), "a state has no pair");
-  require(transitions.n_columns == n_states(), "one column per state is needed");
+Sweeper::Sweeper(const Pairs& pairs)
+    : pairs_(pairs), twins_(pairs.transitions), held_(pairs.n_states()), rows_(pairs.transitions) {
+  const std::span<const Index> starts = pairs.transitions.first;
+  const bool is_chain = pairs.first.back() == pairs.n_states();
+  Index size = 0;
+  for (Index state = 0; state < pairs.n_states(); ++state) {
+    held_[state] =
+        is_chain ? Held{pairs.rewards[state], state, size, starts[state + 1]} : Held{0, -1, size, size};
+    Index longest = 0;
+    for (Index pair = pairs.first[state]; pair < pairs.first[state + 1]; ++pair) {
+      longest = std::max(longest, starts[pair + 1] - starts[pair]);
+    }
+    size += longest;
+  }
+  if (is_chain) return;
+  rows_.columns = own_columns_ = Large<Index>(size);
+  rows_.values = own_values_ = Large<double>(size);
 }
 
-void Pairs::prefetch_pair(Index pair) const {
-  const std::size_t entry = transitions.first[pair];
-  if (entry + 16 >= transitions.columns.size()) return;
-  prefetch(&rewards[pair]);
-  for (const std::size_t ahead : {0, 15}) prefetch(&transitions.columns[entry + ahead]);
-  for (const std::size_t ahead : {0, 8, 15}) prefetch(&transitions.values[entry + ahead]);
+void Sweeper::check(std::size_t n_values, std::size_t n_out, std::size_t n_choices, Index begin,
+                    Index end) const {
+  require(n_values == held_.size() && n_out == n_values && n_choices == n_values,
+          "one value per state is needed");
+  require(0 <= begin && begin <= end && end <= pairs_.n_states(), "the states are out of range");
 }
 
-void gather(const Pairs& pairs, std::span<const Index> choice, std::span<const Index> first, std::span<Index> columns, std::span<double> values) {
-  require(all_below(choice, pairs.rewards.size()) && are_offsets(first, columns.size()) &&
-          first.size() == choice.size() + 1 && values.size() == columns.size(), "the arrays do not fit the model");
-  for (std::size_t state = 0; state < choice.size(); ++state) {
-    pairs.prefetch_pair(choice[std::min(state + 8, choice.size() - 1)]);
-    Index place = first[state];
-    pairs.transitions.each(choice[state], [&](Index column, double value) {
-      require(place < first[state + 1], "a row does not fit");
-      columns[place] = column;
-      values[place++] = value;
-    });
+void Sweeper::hold(Index state, Index pair) {
+  Held& held = held_[state];
+  held = {pairs_.rewards[pair], pair, held.begin, held.begin};
+  pairs_.transitions.each(pair, [&](Index column, double value) {
+    own_columns_[held.end] = column;
+    own_values_[held.end++] = value;
+  });
+}
+
+void Sweeper::hold_all(std::span<const Index> choice, Index begin, Index end) {
+  for (Index state = begin; state < end; ++state) {
+    if (choice[state] == held_[state].pair && choice[state] >= 0) continue;
+    require(pairs_.first[state] <= choice[state] && choice[state] < pairs_.first[state + 1], "a bad choice");
+    pairs_.transitions.prefetch_row(
+        std::clamp(choice[std::min(state + 12, end - 1)], 0, pairs_.first.back() - 1));
+    hold(state, choice[state]);
   }
 }
 
-Range backup(const Pairs& pairs, std::span<const double> values, std::span<double> out,
-             std::span<Index> choice, double tie, Elimination elimination, Index begin, Index end) {
+double Sweeper::held_value(Index state, std::span<const double> values) const {
+  const Held& held = held_[state];
+  return held.reward + pairs_.discount * rows_.dot(held.begin, held.end, values);
+}
+
+Range Sweeper::backup(std::span<const double> values, std::span<double> out, std::span<Index> choice,
+                      double tie, Elimination elimination, Index begin, Index end) {
   const bool zeros = values.empty();
-  check_sweep(pairs, zeros ? out.size() : values.size(), out.size(), begin, end);
-  require(choice.size() == out.size(), "one choice per state is needed");
+  check(zeros ? out.size() : values.size(), out.size(), choice.size(), begin, end);
   const std::span<double> ceiling = elimination.ceiling;
-  require(ceiling.empty() || ceiling.size() == pairs.rewards.size(), "one ceiling per pair is needed");
-  const Index n_pairs = pairs.first.back();
-  const auto q_value = [&](Index pair) {
-    const double q = zeros ? pairs.rewards[pair] : pairs.q_value(pair, values);
-    if (!ceiling.empty()) ceiling[pair] = q - elimination.drift;
-    return q;
-  };
+  const double drift = elimination.drift;
+  require(ceiling.empty() || ceiling.size() == pairs_.rewards.size(), "one ceiling per pair is needed");
+  if (!zeros) hold_all(choice, begin, end);
   return vectorised([&] {
     Range change{kInfinity, -kInfinity};
-    for (Index state = begin; state < end; ++state) {
-      // With most pairs eliminated, the rows that are read lie too far apart for the hardware to foresee.
-      if (const Index later = choice[std::min(state + 8, end - 1)]; !zeros && later >= 0 && later < n_pairs) pairs.prefetch_pair(later);
-      const Index first = pairs.first[state];
-      const Index last = pairs.first[state + 1];
-      const Index held = std::clamp(choice[state], first, last - 1);
-      const double held_value = q_value(held);
-      double best = held_value;
-      Index best_pair = held;
-      for (Index pair = first; pair < last; ++pair) {
-        if (pair == held || (!ceiling.empty() && ceiling[pair] + elimination.drift < held_value)) continue;
-        const double q = q_value(pair);
-        best_pair = q > best ? pair : best_pair;
-        best = std::max(best, q);
+    std::vector<std::pair<Index, Index>> rivals;
+    std::array<double, kBatch> to_beat{};
+    std::vector<double> futures(zeros ? 0 : twins_.leaders.size(), kInfinity);
+    const auto q_value = [&](Index pair) {
+      if (futures.empty()) return pairs_.q_value(pair, values);
+      const Index leader = twins_.leaders[twins_.group_of[pair]];
+      double& future = futures[twins_.group_of[pair]];
+      if (future == kInfinity)
+        future = pairs_.transitions.dot(pairs_.transitions.first[leader],
+                                        pairs_.transitions.first[leader + 1], values);
+      return pairs_.rewards[pair] + pairs_.discount * future;
+    };
+    // Listing a batch's rivals first lets their rows be fetched ahead of their turn.
+    for (Index first = begin; first < end; first += kBatch) {
+      const Index last = std::min(first + kBatch, end);
+      rivals.resize(std::max<std::size_t>(rivals.size(), pairs_.first[last] - pairs_.first[first]));
+      Index count = 0;
+      for (Index state = first; state < last; ++state) {
+        const Index held = std::clamp(choice[state], pairs_.first[state], pairs_.first[state + 1] - 1);
+        const double value = zeros ? pairs_.rewards[held] : held_value(state, values);
+        out[state] = value;
+        to_beat[state - first] = value + tie;
+        for (Index pair = pairs_.first[state]; pair < pairs_.first[state + 1]; ++pair) {
+          rivals[count] = {pair, state};
+          count += static_cast<int>(pair != held) &
+                   static_cast<int>(ceiling.empty() || ceiling[pair] + drift >= value);
+        }
+        if (!ceiling.empty()) ceiling[held] = value - drift;
       }
-      choice[state] = best > held_value + tie ? best_pair : held;
-      out[state] = best;
-      widen(change, zeros ? best : best - values[state]);
+      const Index ahead = zeros || !futures.empty() ? 0 : std::min(count, 12);
+      for (Index k = 0; k < ahead; ++k) pairs_.transitions.prefetch_row(rivals[k].first);
+      for (Index k = 0; k < count; ++k) {
+        const auto [pair, state] = rivals[k];
+        if (ahead > 0 && k + ahead < count) pairs_.transitions.prefetch_row(rivals[k + ahead].first);
+        const double q = zeros ? pairs_.rewards[pair] : q_value(pair);
+        if (!ceiling.empty()) ceiling[pair] = q - drift;
+        choice[state] += static_cast<int>(q > to_beat[state - first]) * (pair - choice[state]);
+        to_beat[state - first] = std::max(to_beat[state - first], q);
+        out[state] = std::max(out[state], q);
+      }
+      if (!zeros) hold_all(choice, first, last);
+      for (Index state = first; state < last; ++state)
+        widen(change, out[state] - (zeros ? 0 : values[state]));
     }
     return change;
   });
 }
 
-Range follow(const Pairs& chain, std::span<const double> values, std::span<double> out, Index begin,
-             Index end) {
-  check_sweep(chain, values.size(), out.size(), begin, end);
+Range Sweeper::follow(std::span<const double> values, std::span<double> out, std::span<const Index> choice,
+                      Index begin, Index end) {
+  check(values.size(), out.size(), choice.size(), begin, end);
+  hold_all(choice, begin, end);
   return vectorised([&] {
     Range change{kInfinity, -kInfinity};
     for (Index state = begin; state < end; ++state) {
-      out[state] = chain.q_value(state, values);
-      widen(change, out[state] - values[state]);
+      const double value = held_value(state, values);
+      widen(change, value - values[state]);
+      out[state] = value;
     }
     return change;
   });

@@ -2,25 +2,13 @@
 #pragma once
 
 #include <utility>
+#include <vector>
 
-#include "sparse.hpp"
+#include "memory.hpp"
+#include "pairs.hpp"
+#include "twins.hpp"
 
 namespace markovia {
-
-// One row per available (state, action) pair; the rows of state s are first[s] .. first[s + 1].
-struct Pairs {
-  std::span<const Index> first;
-  Sparse transitions;
-  std::span<const double> rewards;
-  double discount;
-
-  Index n_states() const { return static_cast<Index>(first.size()) - 1; }
-  double q_value(Index pair, std::span<const double> values) const {
-    return rewards[pair] + discount * transitions.dot(pair, values);
-  }
-  void prefetch_pair(Index pair) const;
-  void check() const;
-};
 
 // Action elimination. `drift` is the running total of how far any Q-value can have risen, so a pair's
 // Q-value is at most ceiling[pair] + drift, and the pair is skipped while that is below the held pair's.
@@ -31,17 +19,41 @@ struct Elimination {
 
 using Range = std::pair<double, double>;
 
-// Writes the backup of `values` and the best pair for the states in [begin, end). A state keeps the pair
-// it has in `choice` unless another beats it by more than `tie`. Returns the least and greatest change.
-// Empty `values` stand for zeros, and spare the reading of the transitions.
-Range backup(const Pairs& pairs, std::span<const double> values, std::span<double> out,
-             std::span<Index> choice, double tie, Elimination elimination, Index begin, Index end);
+// Reading one row in ten of a large model is hardly faster than reading them all, so the row of the pair
+// that each state holds is kept in a compact copy. Threads may work on separate spans of states.
+class Sweeper {
+ public:
+  explicit Sweeper(const Pairs& pairs);
 
-// Copies the rows of one pair per state. `first` must already hold the offsets of the copies.
-void gather(const Pairs& pairs, std::span<const Index> choice, std::span<const Index> first, std::span<Index> columns, std::span<double> values);
+  // Writes the backup of `values` and the best pair for the states in [begin, end). A state keeps the pair
+  // it has in `choice` unless another beats it by more than `tie`. Returns the least and greatest change.
+  // Empty `values` stand for zeros, and spare the reading of the transitions.
+  Range backup(std::span<const double> values, std::span<double> out, std::span<Index> choice, double tie,
+               Elimination elimination, Index begin, Index end);
 
-// A backup of a model with a single pair in each state. If `out` is `values`, it is a Gauss-Seidel sweep.
-Range follow(const Pairs& chain, std::span<const double> values, std::span<double> out, Index begin,
-             Index end);
+  // The backup by the pairs in `choice` alone. If `out` is `values`, it is a Gauss-Seidel sweep.
+  Range follow(std::span<const double> values, std::span<double> out, std::span<const Index> choice,
+               Index begin, Index end);
+
+ private:
+  struct Held {
+    double reward;
+    Index pair;
+    Index begin;
+    Index end;
+  };
+
+  void check(std::size_t n_values, std::size_t n_out, std::size_t n_choices, Index begin, Index end) const;
+  void hold(Index state, Index pair);
+  void hold_all(std::span<const Index> choice, Index begin, Index end);
+  double held_value(Index state, std::span<const double> values) const;
+
+  Pairs pairs_;
+  Twins twins_;
+  Large<Held> held_;
+  Large<Index> own_columns_;
+  Large<double> own_values_;
+  Sparse rows_;  // The copies; the model's own rows if no state has a choice.
+};
 
 }  // namespace markovia

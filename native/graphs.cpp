@@ -4,8 +4,6 @@
 #include <queue>
 #include <utility>
 
-#include "simd.hpp"
-
 namespace markovia {
 namespace {
 
@@ -49,10 +47,6 @@ void search_back(const Sparse& arrivals, std::span<const Index> owners, std::spa
     const Entry next = queue.top();
     queue.pop();
     if (next.first > distances[next.second]) continue;
-    if (!queue.empty() && arrivals.first[queue.top().second] < arrivals.first.back()) {
-      prefetch(&arrivals.columns[arrivals.first[queue.top().second]]);
-      prefetch(&arrivals.values[arrivals.first[queue.top().second]]);
-    }
     arrivals.each(next.second, [&](Index pair, double probability) {
       // The floor keeps a move, however unlikely, from looking impossible.
       const double distance = next.first + lengths[pair] / std::max(probability, 1e-100);
@@ -60,6 +54,7 @@ void search_back(const Sparse& arrivals, std::span<const Index> owners, std::spa
         distances[owners[pair]] = distance;
         routes[owners[pair]] = pair;
         queue.emplace(distance, owners[pair]);
+        arrivals.prefetch_row(owners[pair]);
       }
     });
   }

@@ -12,6 +12,7 @@ OrderedModel::OrderedModel(const Pairs& pairs, std::span<const Index> order)
   std::vector<Index> place(order.size());
   for (Index k = 0; k < pairs.n_states(); ++k) place[order[k]] = k;
   std::vector<Index> term_of(order.size(), -1);
+  rewards_.reserve(order.size() + pairs.rewards.size() / kWidth);
   successors_.reserve(pairs.transitions.columns.size() / 2);
   weights_.reserve(pairs.transitions.columns.size() / 2);
   for (Index k = 0; k < pairs.n_states(); ++k) {
@@ -19,7 +20,9 @@ OrderedModel::OrderedModel(const Pairs& pairs, std::span<const Index> order)
     const auto ahead = [&](Index steps) { return order[std::min(k + steps, pairs.n_states() - 1)]; };
     prefetch(&pairs.first[ahead(12)]);
     prefetch(&pairs.transitions.first[pairs.first[ahead(8)]]);
-    pairs.prefetch_pair(pairs.first[ahead(4)]);
+    prefetch(&pairs.rewards[pairs.first[ahead(8)]]);
+    pairs.transitions.prefetch_row(pairs.first[ahead(4)]);
+    pairs.transitions.prefetch_row(pairs.first[ahead(4) + 1] - 1);
     for (Index pack = pairs.first[state]; pack < pairs.first[state + 1]; pack += kWidth) {
       Quad& rewards = rewards_.emplace_back();
       rewards.fill(-kInfinity);
@@ -34,7 +37,7 @@ OrderedModel::OrderedModel(const Pairs& pairs, std::span<const Index> order)
           if (term_of[there] < first_term_.back()) {
             term_of[there] = static_cast<Index>(successors_.size());
             successors_.push_back(there);
-            weights_.emplace_back();
+            weights_.push_back(Quad{});
             std::vector<Index>& readers = readers_[there / kBlock];
             if (readers.empty() || readers.back() != k / kBlock) readers.push_back(k / kBlock);
           }
@@ -50,11 +53,10 @@ OrderedModel::OrderedModel(const Pairs& pairs, std::span<const Index> order)
 double OrderedModel::backup(Index state, std::span<const double> values) const {
   double best = -kInfinity;
   for (Index pack = first_pack_[state]; pack < first_pack_[state + 1]; ++pack) {
-    Lanes<double, kWidth> q(rewards_[pack]);
+    Lanes<double, kWidth> x(rewards_[pack].data());
     for (Index term = first_term_[pack]; term < first_term_[pack + 1]; ++term) {
-      q.add(values[successors_[term]], weights_[term].data());
+      x.add(values[successors_[term]], weights_[term].data());
     }
-    const Quad x = q.values();
     best = std::max(std::max(std::max(x[0], x[1]), std::max(x[2], x[3])), best);
   }
   return best;

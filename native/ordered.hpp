@@ -4,7 +4,8 @@
 #include <array>
 #include <vector>
 
-#include "bellman.hpp"
+#include "memory.hpp"
+#include "pairs.hpp"
 
 namespace markovia {
 
@@ -31,9 +32,9 @@ class OrderedModel {
 
   std::vector<Index> first_pack_{0};
   std::vector<Index> first_term_{0};
-  std::vector<Quad> rewards_;
-  std::vector<Index> successors_;
-  std::vector<Quad> weights_;
+  Large<Quad> rewards_;
+  Large<Index> successors_;
+  Large<Quad> weights_;
   std::vector<std::vector<Index>> readers_;  // For each block, the blocks that depend on it.
 };
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <array>
-#include <bit>
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
@@ -47,7 +46,9 @@ template <class T, std::size_t kCount>
 class Lanes {
  public:
   Lanes() = default;
-  explicit Lanes(const std::array<T, kCount>& values) { std::memcpy(&packs_, values.data(), sizeof(packs_)); }
+  explicit Lanes(const T* row) {
+    update(row, [](Pack& pack, const Pack& x) { pack = x; });
+  }
 
   // lane += factor * row[lane]
   void add(T factor, const T* row) {
@@ -76,21 +77,33 @@ class Lanes {
     return any != 0;
   }
 
-  std::array<T, kCount> values() const { return std::bit_cast<std::array<T, kCount>>(packs_); }
+  // lane += a[lane] * b[lane]
+  void add(const T* a, const T* b) {
+    Lanes product(a);
+    product.update(b, [](Pack& pack, const Pack& x) { pack *= x; });
+    for (std::size_t k = 0; k < kCount / kWidth; ++k) packs_[k] += product.packs_[k];
+  }
+
+#ifdef __GNUC__
+  T operator[](std::size_t lane) const { return packs_[lane / kWidth][lane % kWidth]; }
 
  private:
-#ifdef __GNUC__
   using Pack [[gnu::vector_size(32)]] = T;
+  // Loading with memcpy would go through the stack in two halves, and stall.
+  using Unaligned [[gnu::vector_size(32), gnu::aligned(alignof(T)), gnu::may_alias]] = T;
 #else
+  T operator[](std::size_t lane) const { return packs_[lane]; }
+
+ private:
   using Pack = T;
+  using Unaligned = T;
 #endif
   static constexpr std::size_t kWidth = sizeof(Pack) / sizeof(T);
 
   template <class Update>
   void update(const T* row, const Update& apply) {
     [&]<std::size_t... kPack>(std::index_sequence<kPack...>) {
-      Pack x;
-      ((std::memcpy(&x, row + kPack * kWidth, sizeof(x)), apply(packs_[kPack], x)), ...);
+      (apply(packs_[kPack], Pack(*reinterpret_cast<const Unaligned*>(row + kPack * kWidth))), ...);
     }(std::make_index_sequence<kCount / kWidth>());
   }
 
@@ -100,6 +113,7 @@ class Lanes {
 inline void prefetch([[maybe_unused]] const void* address) {
 #ifdef __GNUC__
   __builtin_prefetch(address);
+  asm volatile("");  // Without a side effect, GCC drops calls to functions that only prefetch.
 #endif
 }
 

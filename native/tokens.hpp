@@ -5,15 +5,17 @@
 #include <string_view>
 #include <vector>
 
+#include "memory.hpp"
+
 namespace markovia {
 
 // Bits of a token's flags. A token that is none of the first three is a word.
 enum TokenFlag : std::uint8_t { kNumber = 1, kInteger = 2, kStar = 4, kAfterColon = 8, kStrayColon = 16 };
 
 struct Tokens {
-  std::vector<std::uint8_t> flags;
-  std::vector<double> values;  // A number's value, or a word's index in `words`.
-  std::vector<std::int32_t> lines;
+  Large<std::uint8_t> flags;
+  Large<double> values;  // A number's value, or a word's index in `words`.
+  Large<std::int32_t> lines;
   std::vector<std::string_view> words;
 };
 

@@ -33,6 +33,31 @@ def random_mdp(seed, **settings):
     return mv.MDP(**random_arguments(random, n_states, n_actions) | settings, available=available)
 
 
+def random_multichain(seed):
+    """Sparse, often periodic, and often with several recurrent classes."""
+    random = np.random.default_rng(seed)
+    n_states, n_actions = random.integers(2, 7), random.integers(1, 3)
+    moves = stochastic(random, n_actions, n_states, n_states, density=random.choice([0, 0.1]))
+    return mv.MDP(moves, random.integers(-3, 4, (n_states, n_actions)), criterion="average")
+
+
+def random_episodic(seed):
+    """Discount 1 with a finite value at the start: free cycles, dead ends and gains on the way included."""
+    random = np.random.default_rng(seed)
+    while True:
+        n_states, n_actions = random.integers(2, 6), random.integers(1, 4)
+        moves = stochastic(random, n_actions, n_states, n_states, density=random.choice([0, 0.15, 0.4]))
+        rewards = random.normal(-0.7, size=(n_states, n_actions)) * (
+            random.random((n_states, n_actions)) < 0.6
+        )
+        terminal = {n_states - 1: random.normal()} if random.random() < 0.7 else None
+        payoffs = {"rewards": rewards} if seed % 2 else {"costs": -rewards}
+        model = mv.MDP(moves, **payoffs, discount=1, terminal=terminal, start=0)
+        best = sign(model) * optimal_values(model)
+        if np.isfinite(best[0]) and best.max() < np.inf:
+            return model
+
+
 def random_pomdp(seed, **settings):
     random = np.random.default_rng(seed)
     n_states = random.integers(2, 5)
@@ -54,13 +79,34 @@ def dense(model):
     return moves, rewards, ends
 
 
-def policy_values(model, actions):
-    """The discounted value of a stationary policy, to maximise."""
+def limiting(chain):
+    """The long-run average of a chain's powers."""
+    power = (chain + np.eye(len(chain))) / 2
+    for _ in range(50):
+        power = power @ power
+        power /= power.sum(axis=1, keepdims=True)
+    return np.where(power < 1e-13, 0, power)
+
+
+def policy_values(model, *rules):
+    """The value of a policy, to maximise: one rule, or one for each decision."""
     moves, rewards, ends = dense(model)
-    states = np.arange(model.n_states)
-    chain = moves[actions, states]
-    chain[[model.states.index(label) for label in model.terminal]] = 0
-    return np.linalg.solve(np.eye(model.n_states) - model.discount * chain, rewards[states, actions] + ends)
+    states, eye = np.arange(model.n_states), np.eye(model.n_states)
+    terminal = [model.states.index(label) for label in model.terminal]
+    if model.horizon:
+        values = ends
+        for actions in reversed(rules):
+            values = rewards[states, actions] + model.discount * moves[actions, states] @ values
+            values[terminal] = ends[terminal]
+        return values
+    chain, paid = moves[rules[0], states], rewards[states, rules[0]]
+    if model.discount < 1:
+        return np.linalg.solve(eye - model.discount * chain, paid + (1 - model.discount) * ends)
+    limit = limiting(chain)
+    if model.criterion == "average":
+        return limit @ paid
+    total = np.linalg.solve(eye - chain + limit, paid - limit @ paid) + limit @ ends
+    return np.where(limit @ np.abs(paid) > 0, np.where(limit @ paid > 0, np.inf, -np.inf), total)
 
 
 def every_policy(model):
@@ -69,7 +115,13 @@ def every_policy(model):
 
 
 def optimal_values(model):
-    """The best value of each state over all stationary policies, in the model's own sign."""
+    """The best value of each state over all policies, in the model's own sign."""
+    if model.horizon:
+        moves, rewards, ends = dense(model)
+        values, ended = ends, np.array([state in model.terminal for state in model.states])
+        for _ in range(model.horizon):
+            values = np.where(ended, ends, (rewards + model.discount * (moves @ values).T).max(axis=1))
+        return sign(model) * values
     return sign(model) * np.max([policy_values(model, actions) for actions in every_policy(model)], axis=0)
 
 

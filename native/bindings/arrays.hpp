@@ -25,12 +25,12 @@ std::span<T> view(const Array<T>& array) {
 }
 
 // Hands a vector over to NumPy without copying it.
-template <class T>
-nb::object to_numpy(std::vector<T> values) {
-  auto owned = std::make_unique<std::vector<T>>(std::move(values));
-  std::vector<T>& kept = *owned;
+template <class Vector, class T = Vector::value_type>
+nb::object to_numpy(Vector values) {
+  auto owned = std::make_unique<Vector>(std::move(values));
+  Vector& kept = *owned;
   const nb::capsule owner(owned.release(), [](void* pointer) noexcept {
-    std::default_delete<std::vector<T>>()(static_cast<std::vector<T>*>(pointer));
+    std::default_delete<Vector>()(static_cast<Vector*>(pointer));
   });
   return nb::cast(nb::ndarray<nb::numpy, T>(kept.data(), {kept.size()}, owner));
 }
@@ -40,9 +40,7 @@ struct Matrix {
   Indices first;
   Indices columns;
   Doubles values;
-  Index n_columns;
-
-  Sparse sparse() const { return {view(first), view(columns), view(values), n_columns}; }
+  Sparse rows;
 };
 
 void bind_mdp(nb::module_& module);

@@ -1,6 +1,7 @@
 #include <nanobind/stl/pair.h>
 
 #include "asynchronous.hpp"
+#include "bellman.hpp"
 #include "bindings/arrays.hpp"
 #include "graphs.hpp"
 #include "ordered.hpp"
@@ -13,14 +14,14 @@ struct BoundPairs {
       : first(first),
         transitions(transitions),
         rewards(rewards),
-        pairs{view(first), transitions.sparse(), view(rewards), discount} {
-    pairs.check();
-  }
+        pairs{view(first), transitions.rows, view(rewards), discount},
+        sweeper((pairs.check(), pairs)) {}
 
   Indices first;
   Matrix transitions;
   Doubles rewards;
   Pairs pairs;
+  Sweeper sweeper;
 };
 
 }  // namespace
@@ -31,57 +32,56 @@ void bind_mdp(nb::module_& module) {
       .def(nb::init<const Indices&, const Matrix&, const Doubles&, double>())
       .def(
           "backup",
-          [](const BoundPairs& self, const Doubles& values, const Array<double>& out,
-             const Array<Index>& choice, double tie, const Array<double>& ceiling, double drift, Index begin,
-             Index end) {
-            return backup(self.pairs, view(values), view(out), view(choice), tie, {view(ceiling), drift},
-                          begin, end);
+          [](BoundPairs& self, const Doubles& values, const Array<double>& out, const Array<Index>& choice,
+             double tie, const Array<double>& ceiling, double drift, Index begin, Index end) {
+            return self.sweeper.backup(view(values), view(out), view(choice), tie, {view(ceiling), drift},
+                                       begin, end);
           },
           "values"_a, "out"_a.noconvert(), "choice"_a.noconvert(), "tie"_a, "ceiling"_a.noconvert(),
           "drift"_a, "begin"_a, "end"_a, Unlocked())
       .def(
           "follow",
-          [](const BoundPairs& self, const Doubles& values, const Array<double>& out, Index begin,
-             Index end) { return follow(self.pairs, view(values), view(out), begin, end); },
-          "values"_a, "out"_a.noconvert(), "begin"_a, "end"_a, Unlocked())
+          [](BoundPairs& self, const Doubles& values, const Array<double>& out, const Indices& choice,
+             Index begin,
+             Index end) { return self.sweeper.follow(view(values), view(out), view(choice), begin, end); },
+          "values"_a, "out"_a.noconvert(), "choice"_a, "begin"_a, "end"_a, Unlocked())
       .def(
           "update",
           [](const BoundPairs& self, const Array<double>& values, const Array<Index>& choice,
              const Indices& states, bool improve,
              bool assign) { update(self.pairs, view(values), view(choice), view(states), improve, assign); },
           "values"_a.noconvert(), "choice"_a.noconvert(), "states"_a, "improve"_a, "assign"_a, Unlocked())
-      .def("gather",
-          [](const BoundPairs& self, const Indices& choice, const Indices& first, const Array<Index>& columns, const Array<double>& values) {
-            gather(self.pairs, view(choice), view(first), view(columns), view(values));
-          }, "choice"_a, "first"_a, "columns"_a.noconvert(), "values"_a.noconvert(), Unlocked())
       .def(
           "prioritised_sweep",
           [](const BoundPairs& self, const Array<double>& values, const Matrix& arrivals,
              const Array<double>& priorities, double threshold, Index most) {
-            prioritised_sweep(self.pairs, view(values), arrivals.sparse(), view(priorities), threshold, most);
+            prioritised_sweep(self.pairs, view(values), arrivals.rows, view(priorities), threshold, most);
           },
           "values"_a.noconvert(), "arrivals"_a, "priorities"_a.noconvert(), "threshold"_a, "most"_a,
           Unlocked());
 
   nb::class_<OrderedModel>(module, "OrderedModel")
-      .def("__init__", [](OrderedModel* self, const BoundPairs& model, const Indices& order) { new (self) OrderedModel(model.pairs, view(order)); })
+      .def("__init__", [](OrderedModel* self, const BoundPairs& model,
+                          const Indices& order) { new (self) OrderedModel(model.pairs, view(order)); })
       .def_prop_ro("n_blocks", &OrderedModel::n_blocks)
-      .def("settle",
-          [](const OrderedModel& self, const Array<double>& values, const Array<double>& pending, double threshold, Index begin, Index end) {
-            return self.settle(view(values), view(pending), threshold, begin, end);
-          }, "values"_a.noconvert(), "pending"_a.noconvert(), "threshold"_a, "begin"_a, "end"_a, Unlocked());
+      .def(
+          "settle",
+          [](const OrderedModel& self, const Array<double>& values, const Array<double>& pending,
+             double threshold, Index begin,
+             Index end) { return self.settle(view(values), view(pending), threshold, begin, end); },
+          "values"_a.noconvert(), "pending"_a.noconvert(), "threshold"_a, "begin"_a, "end"_a, Unlocked());
 
   module.def(
       "drop_dead_ends",
       [](const Matrix& arrivals, const Indices& owners, const Array<bool>& alive) {
-        drop_dead_ends(arrivals.sparse(), view(owners), view(alive));
+        drop_dead_ends(arrivals.rows, view(owners), view(alive));
       },
       "arrivals"_a, "owners"_a, "alive"_a.noconvert(), Unlocked());
   module.def(
       "search_back",
       [](const Matrix& arrivals, const Indices& owners, const Doubles& lengths,
          const Array<double>& distances, const Array<Index>& routes) {
-        search_back(arrivals.sparse(), view(owners), view(lengths), view(distances), view(routes));
+        search_back(arrivals.rows, view(owners), view(lengths), view(distances), view(routes));
       },
       "arrivals"_a, "owners"_a, "lengths"_a, "distances"_a.noconvert(), "routes"_a.noconvert(), Unlocked());
 }

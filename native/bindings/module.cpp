@@ -24,8 +24,8 @@ void bind_shared(nb::module_& module) {
   nb::class_<Matrix>(module, "Matrix")
       .def("__init__", [](Matrix* self, const Indices& first, const Indices& columns, const Doubles& values,
                           Index width) {
-        Matrix matrix{first, columns, values, width};
-        matrix.sparse().check();
+        Matrix matrix{first, columns, values, {view(first), view(columns), view(values), width}};
+        matrix.rows.check();
         new (self) Matrix(std::move(matrix));
       });
 }

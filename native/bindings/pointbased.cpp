@@ -14,7 +14,7 @@ struct BoundDynamics {
         signals(signals),
         rewards(rewards),
         block_first(block_first),
-        dynamics(transitions.sparse(), signals.sparse(), view(rewards), discount, view(block_first)) {}
+        dynamics(transitions.rows, signals.rows, view(rewards), discount, view(block_first)) {}
 
   Matrix transitions;
   Matrix signals;

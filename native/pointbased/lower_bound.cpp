@@ -63,9 +63,8 @@ void LowerBound::scan(const Pool& pool, std::size_t panel, const Belief& belief,
   const auto threshold = [&] { return static_cast<float>((base - best.value) * (1 + 2e-6)); };
   float limit = threshold();
   if (!totals.any_below(limit)) return;
-  const std::array<float, kLanes> sums = totals.values();
   for (std::size_t lane = std::min(kLanes, pool.ids.size() - panel * kLanes); lane-- > 0;) {
-    if (!(sums[lane] < limit)) continue;
+    if (!(totals[lane] < limit)) continue;
     const Index id = pool.ids[panel * kLanes + lane];
     if (const double exact = value(id, belief); exact > best.value) {
       best = {exact, id};

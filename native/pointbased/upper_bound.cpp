@@ -72,10 +72,9 @@ void UpperBound::scan(std::span<const Point> points, std::span<const Branch> bra
       for (const std::size_t stop = std::min(2 * k, states.size()); k < stop; ++k) take(states[k], mass[k]);
     }
     if (!alive()) continue;
-    const std::array<float, kLanes> excess = excesses.values();
     const double gain = point.belief->dot(corners_) - point.value;
     for (std::size_t lane = 0; lane < branches.size(); ++lane) {
-      if (!(excess[lane] * to_beat[lane] < point.gain)) continue;
+      if (!(excesses[lane] * to_beat[lane] < point.gain)) continue;
       double weight = kInfinity;
       for (std::size_t k = 0; k < states.size(); ++k) {
         weight = std::min(weight, masses_[(states[k] - begin) * kLanes + lane] / mass[k]);

@@ -3,6 +3,8 @@
 import inspect
 import warnings
 from collections.abc import Iterable
+from importlib import import_module
+from typing import Any
 
 
 class MarkoviaError(ValueError):
@@ -40,6 +42,16 @@ def suggestion(name: object, known: Iterable[object]) -> str:
     for match in difflib.get_close_matches(str(name).casefold()[:100], by_text, n=1):
         return f"Did you mean {by_text[match]!r}?"
     return f"Choose from {', '.join(map(repr, candidates[:8]))}{', ...' if candidates[8:] else '.'}"
+
+
+def extra(module: str, name: str) -> Any:
+    """Import an optional package, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise MarkoviaError(
+            f'this needs {module.partition(".")[0]}. In Markovia\'s folder, run: pip install ".[{name}]"'
+        ) from None
 
 
 def plural(count: int, noun: str) -> str:

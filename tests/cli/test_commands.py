@@ -96,3 +96,16 @@ def test_a_terminal_shows_the_bounds_and_ctrl_c_saves_the_policy(tmp_path):
     os.close(screen)
     assert (process.returncode, b"interrupted" in out) == (130, True)
     assert mv.load_policy(tmp_path / "p.npz").action(0) in range(4)
+
+
+def test_from_an_example_to_a_table_and_back(run):
+    assert run("example", "car-dealer", "-o", "cars.mdp").status == 0
+    assert "does not keep the discount" in run("convert", "cars.mdp", "cars.csv").err
+    from_file = run("solve", "cars.mdp", "--criterion", "average", "--json").json
+    from_table = run("solve", "cars.csv", "--criterion", "average", "-o", "p.csv", "--json").json
+    assert from_file["lower"] == pytest.approx(from_table["lower"], abs=2e-6)
+    estimate = run(
+        "simulate", "cars.csv", "p.csv", "--criterion", "average", "--episodes", 20, "--seed", 0, "--json"
+    )
+    assert estimate.json["mean"] == pytest.approx(from_file["lower"], rel=0.05)
+    assert "Did you mean 'tiger'" in run("example", "Tiger", "-o", "t.pomdp").err

@@ -25,9 +25,9 @@ def test_a_sweep_is_checked():
         indices(0, 1), _native.Matrix(indices(0, 1), indices(0), np.ones(1), 1), np.ones(1), 0.5
     )
     with pytest.raises(ValueError, match="one value per state"):
-        pairs.follow(np.ones(2), np.ones(1), 0, 1)
+        pairs.follow(np.ones(2), np.ones(1), indices(0), 0, 1)
     with pytest.raises(ValueError, match="out of range"):
-        pairs.follow(np.ones(1), np.ones(1), 0, 2)
+        pairs.follow(np.ones(1), np.ones(1), indices(0), 0, 2)
 
 
 def test_the_portable_path_solves_too():

@@ -16,7 +16,7 @@ def test_no_time_at_all_still_gives_bounds_and_a_policy():
 
 
 def test_a_limit_that_the_caller_did_not_set_warns(monkeypatch):
-    monkeypatch.setattr("markovia.solvers.solve.POMDP_SECONDS", 0.0)
+    monkeypatch.setattr("markovia.solvers.solve.ANYTIME_SECONDS", 0.0)
     with pytest.warns(mv.MarkoviaWarning, match="default time limit"):
         assert mv.solve(TIGER).status == "time_limit"
     with pytest.warns(mv.MarkoviaWarning, match="can get no further"):

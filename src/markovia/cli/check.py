@@ -1,17 +1,21 @@
 """`markovia check`."""
 
 import markovia as mv
-from markovia.cli.options import Discount, Horizon, Json, ModelFile
+from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile
 from markovia.cli.output import model_rows, print_json, print_table
 
 
 def check(
-    model_file: ModelFile, horizon: Horizon = None, discount: Discount = None, as_json: Json = False
+    model_file: ModelFile,
+    horizon: Horizon = None,
+    discount: Discount = None,
+    criterion: Criterion = None,
+    as_json: Json = False,
 ) -> None:
     """Read and validate a model, and describe it."""
     from markovia.solvers.registry import methods_for
 
-    model = mv.load(model_file, discount=discount, horizon=horizon)
+    model = mv.load(model_file, discount=discount, horizon=horizon, criterion=criterion)
     methods = list(methods_for(model))
     transitions = model._pairs.transitions.nnz
     if as_json:

@@ -11,5 +11,6 @@ PolicyFile = Annotated[
 ]
 Discount = Annotated[float | None, Option(metavar="G", help="Use this discount in place of the file's.")]
 Horizon = Annotated[int | None, Option(metavar="N", help="Stop after this many decisions.")]
+Criterion = Annotated[str | None, Option(metavar="NAME", help="'average' for the reward per step.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Make sampling repeatable.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]

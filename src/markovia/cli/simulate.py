@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 import markovia as mv
-from markovia.cli.options import Json, ModelFile, PolicyFile, Seed
+from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile, PolicyFile, Seed
 from markovia.cli.output import bounds_text, print_json, print_table
 
 
@@ -17,13 +17,18 @@ def simulate(
         int | None,
         Option(metavar="N", help="The most steps in a run. By default, until the rest is negligible."),
     ] = None,
+    horizon: Horizon = None,
+    discount: Discount = None,
+    criterion: Criterion = None,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
-    """Estimate a policy's value by running it, at the discount and horizon that it was solved for."""
+    """Estimate a policy's value by running it, by default at the discount and horizon it was solved for."""
     from markovia.formats.files import load_both
 
-    model, policy = load_both(model_file, policy_file)
+    model, policy = load_both(
+        model_file, policy_file, discount=discount, horizon=horizon, criterion=criterion
+    )
     result = mv.simulate(model, policy, episodes=episodes, steps=steps, seed=seed)
     if as_json:
         print_json({name: getattr(result, name) for name in ("mean", "standard_error", "episodes", "steps")})

@@ -9,7 +9,7 @@ from typer import Option
 
 import markovia as mv
 from markovia.cli.live import live_bounds
-from markovia.cli.options import Discount, Horizon, Json, ModelFile, Seed
+from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile, Seed
 from markovia.cli.output import bounds_text, model_rows, print_json, print_table
 from markovia.errors import plural
 
@@ -29,6 +29,7 @@ def solve(
     ] = None,
     horizon: Horizon = None,
     discount: Discount = None,
+    criterion: Criterion = None,
     tolerance: Annotated[
         float | None,
         Option(metavar="EPS", help="The gap at which to stop: 1e-6 for an MDP, 1e-3 for a POMDP."),
@@ -45,13 +46,13 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Find a policy, with a lower and an upper bound on the optimum."""
-    from markovia.formats.files import check_target
+    from markovia.formats.files import writer_for
 
     began = time.perf_counter()
-    model = mv.load(model_file, discount=discount, horizon=horizon)
+    model = mv.load(model_file, discount=discount, horizon=horizon, criterion=criterion)
     loading = time.perf_counter() - began
     if output is not None:
-        check_target(output, "policy", model)
+        writer_for(output, "policy", model._kind)
     with live_bounds() as progress:
         solution = mv.solve(
             model,

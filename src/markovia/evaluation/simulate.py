@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from markovia.errors import MarkoviaError, plural, warn
+from markovia.evaluation.implicit import run_implicit
 from markovia.models.arrays import (
     Flags,
     Floats,
@@ -16,6 +18,7 @@ from markovia.models.arrays import (
     row_of_each_entry,
 )
 from markovia.models.hidden import HiddenModel
+from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
 from markovia.models.sampling import RowSampler
 from markovia.policies.policy import Policy
@@ -47,7 +50,7 @@ class Simulation:
 
 
 def simulate(
-    model: Model,
+    model: Model | ImplicitMDP,
     policy: Policy,
     *,
     episodes: int = 1000,
@@ -82,7 +85,8 @@ def simulate(
     episodes = as_count(episodes, "the number of episodes")
     length = _natural_length(model) if steps is None else as_count(steps, "the number of steps")
     length = min(length, model.horizon or length)
-    returns, unfinished = _run(model, policy, episodes, length, as_generator(seed))
+    run: Any = run_implicit if isinstance(model, ImplicitMDP) else _run
+    returns, unfinished = run(model, policy, episodes, length, as_generator(seed))
     if (
         steps is None
         and unfinished
@@ -90,12 +94,12 @@ def simulate(
         and model.discount**length > NEGLIGIBLE
     ):
         warn(f"{plural(unfinished, 'episode')} had not ended after {length:,} steps, so the mean may be off.")
-    returns = model._terms.sign * returns / (length if model.criterion == "average" else 1) + 0.0
+    returns = model._sign * returns / (length if model.criterion == "average" else 1) + 0.0
     error = float(returns.std(ddof=1)) / math.sqrt(episodes) if episodes > 1 else math.nan
     return Simulation(float(returns.mean()), error, episodes, length, returns)
 
 
-def _natural_length(model: Model) -> int:
+def _natural_length(model: Model | ImplicitMDP) -> int:
     if model.horizon is not None:
         return model.horizon
     if model.discount == 1:
@@ -133,12 +137,7 @@ def _run(
         if step == length or not len(running):
             break
         actions = crowd.act(step)
-        taken = pairs.locate(states, actions)
-        for run in np.flatnonzero(taken < 0)[:1]:
-            action, state = model._actions[actions[run]], model._states[states[run]]
-            raise MarkoviaError(
-                f"the policy takes action {action!r} in state {state!r}, where it is not offered."
-            )
+        taken = model._pairs_taken(states, actions)
         totals[running] += weight * pairs.rewards[taken]
         states = moves.draw(taken, random)
         crowd.observe(

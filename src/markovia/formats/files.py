@@ -3,29 +3,41 @@
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from markovia.errors import MarkoviaError
 from markovia.formats.cassandra.reader import read_model
 from markovia.formats.intake import PathLike, Source, as_path
 from markovia.formats.output import check_writable, write_atomically
+from markovia.formats.sheets import is_workbook, looks_like_table
 from markovia.models.model import Model
 from markovia.policies.policy import Policy
 
-ZIP_MARK = b"PK\x03\x04"
+_FULLY_OBSERVED = ("mdp", "implicit-mdp")
 
-MODEL_WRITERS = {".pomdp": "cassandra.writer.write_model", ".mdp": "cassandra.writer.write_model"}
-POLICY_WRITERS = {".npz": "npz.write_policy"}
+# By extension: the function, and the kinds of model that it serves (None for all).
+MODEL_WRITERS = {
+    ".pomdp": ("cassandra.writer.write_model", None),
+    ".mdp": ("cassandra.writer.write_model", None),
+    ".csv": ("table.write_model_csv", _FULLY_OBSERVED),
+    ".xlsx": ("table.write_model_xlsx", _FULLY_OBSERVED),
+}
+POLICY_WRITERS = {
+    ".npz": ("npz.write_policy", None),
+    ".csv": ("table.write_policy", _FULLY_OBSERVED),
+}
 
 
-def load(path: PathLike, *, discount: float | None = None, horizon: int | None = None) -> Any:
+def load(
+    path: PathLike, *, discount: float | None = None, horizon: int | None = None, criterion: str | None = None
+) -> Any:
     """Read a model. The format is recognised by content, and the file may be compressed with gzip.
 
     Parameters
     ----------
     path
-        A file in Cassandra's format (.pomdp or .mdp).
-    discount, horizon
+        A file in Cassandra's format (.pomdp or .mdp), or a table of transitions (.csv or .xlsx).
+    discount, horizon, criterion
         These take the place of the file's own. A file without a discount needs one of them.
 
     Returns
@@ -33,59 +45,90 @@ def load(path: PathLike, *, discount: float | None = None, horizon: int | None =
     MDP or POMDP
     """
     source = Source.open(path)
-    if source.content.startswith(ZIP_MARK):
+    given = {"discount": discount, "horizon": horizon, "criterion": criterion}
+    settings = {name: value for name, value in given.items() if value is not None}
+    if looks_like_table(source):
+        return _function("table.read_model")(source, settings)
+    if source.is_archive:
         raise source.error("this is an archive, perhaps a saved policy, and not a model.")
-    settings = {
-        name: value for name, value in (("discount", discount), ("horizon", horizon)) if value is not None
-    }
     return read_model(source, settings)
 
 
-def load_policy(path: PathLike) -> Policy:
-    """Read a policy that `save` wrote. No code in the file is ever run."""
-    from markovia.formats.npz import read_policy
+def load_policy(path: PathLike, model: Model | None = None) -> Policy:
+    """Read a policy. No code in the file is ever run.
 
-    source = Source.open(path)
-    if not source.content.startswith(ZIP_MARK):
-        raise source.error("this is not a Markovia policy (.npz).")
-    return read_policy(source)
-
-
-def save(item: Model | Policy, path: PathLike, /) -> None:
-    """Write a model (.pomdp, .mdp) or a policy (.npz). Add .gz to compress it.
-
-    The extension picks the format. If writing fails, any old file of that name is left whole.
+    Parameters
+    ----------
+    path
+        A file that `save` wrote, or a table of states and actions.
+    model
+        The policy's model. Every format but .npz needs it.
     """
-    if not isinstance(item, Model | Policy):
-        hint = " Pass solution.policy." if hasattr(item, "policy") else ""
-        raise MarkoviaError(f"save() takes a model or a policy, not {type(item).__name__}.{hint}")
-    target = as_path(path)
-    write = writer_for(target, "model" if isinstance(item, Model) else "policy")
-    write_atomically(target, lambda stream: write(item, stream))
+    source = Source.open(path)
+    if _is_ours(source):
+        policy: Policy = _function("npz.read_policy")(source)
+        if model is not None:
+            policy._origin.check(model)
+        return policy
+    if not looks_like_table(source):
+        raise source.error(
+            f"this is not a Markovia policy, in any of the formats {', '.join(POLICY_WRITERS)}."
+        )
+    if model is None:
+        raise source.error("this format does not describe the model: call load_policy(path, model).")
+    return cast(Policy, _function("table.read_policy")(source, model))
 
 
-def load_both(model_path: PathLike, policy_path: PathLike) -> tuple[Model, Policy]:
-    """Read a policy, and its model with the criterion, discount and horizon that it was solved for."""
-    policy = load_policy(policy_path)
+def load_both(model_path: PathLike, policy_path: PathLike, **settings: Any) -> tuple[Model, Policy]:
+    """Read a model and a policy. Settings not given are those that the policy was solved for, if known."""
+    source = Source.open(policy_path)
+    if not _is_ours(source):
+        model = load(model_path, **settings)
+        return model, load_policy(policy_path, model)
+    policy = _function("npz.read_policy")(source)
+    if any(value is not None for value in settings.values()):
+        return load(model_path, **settings), policy
     origin = policy._origin
-    model: Model = load(model_path, discount=origin.discount)
+    model = load(model_path, discount=origin.discount)
     if (model.horizon, model.criterion) != (origin.horizon, origin.criterion):
         model = model.replace(horizon=origin.horizon, criterion=origin.criterion, discount=origin.discount)
     return model, policy
 
 
-def check_target(path: Path, noun: str, model: Model) -> None:
-    """Refuse an output file that `save` would refuse, before any work is spent on its content."""
-    writer_for(path, noun)
-    check_writable(path)
+def save(item: Model | Policy, path: PathLike, /) -> None:
+    """Write a model (.pomdp, .mdp, .csv, .xlsx) or a policy (.npz, .csv). Add .gz to compress it.
+
+    The extension picks the format. If writing fails, any old file of that name is left whole.
+    """
+    if not isinstance(item, Model | Policy):
+        hint = " Pass solution.policy." if hasattr(item, "policy") else ""
+        raise MarkoviaError(f"save() takes an explicit model or a policy, not {type(item).__name__}.{hint}")
+    target = as_path(path)
+    write = writer_for(
+        target, *(("model", item._kind) if isinstance(item, Model) else ("policy", item._origin.kind))
+    )
+    write_atomically(target, lambda stream: write(item, stream))
 
 
-def writer_for(path: Path, noun: str) -> Callable[[Any, IO[bytes]], None]:
-    """Return the function that writes a "model" or a "policy" in the format of a file's extension."""
-    writers = MODEL_WRITERS if noun == "model" else POLICY_WRITERS
+def writer_for(path: Path, noun: str, kind: str) -> Callable[[Any, IO[bytes]], None]:
+    """Return the function that writes a "model" or a "policy" to a file, or refuse the file."""
+    every = MODEL_WRITERS if noun == "model" else POLICY_WRITERS
+    writers = {
+        extension: name for extension, (name, kinds) in every.items() if kinds is None or kind in kinds
+    }
     extension = Path(path.name.lower().removesuffix(".gz")).suffix
     if extension not in writers:
-        raise MarkoviaError(f"{path}: the name of a {noun} file must end in {' or '.join(writers)}.")
-    module, _, function = writers[extension].rpartition(".")
-    write: Callable[[Any, IO[bytes]], None] = getattr(import_module(f"markovia.formats.{module}"), function)
-    return write
+        raise MarkoviaError(f"{path}: the file of this {noun} must end in {' or '.join(writers)}.")
+    check_writable(path)
+    return _function(writers[extension])
+
+
+def _is_ours(source: Source) -> bool:
+    return source.is_archive and not is_workbook(source)
+
+
+def _function(name: str) -> Callable[..., Any]:
+    """Import a format only when it is used."""
+    module, _, function = name.rpartition(".")
+    found: Callable[..., Any] = getattr(import_module(f"markovia.formats.{module}"), function)
+    return found

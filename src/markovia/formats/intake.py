@@ -37,19 +37,25 @@ class Source:
             raise MarkoviaError(f"{name}: cannot be read: {reason(error)}.") from None
         return cls(name, _gunzip(name, content) if content.startswith(b"\x1f\x8b") else content)
 
+    @property
+    def is_archive(self) -> bool:
+        return self.content.startswith(b"PK\x03\x04")
+
     def error(self, message: object, line: int | None = None) -> MarkoviaError:
         """Return an error that names this file and, if known, the line."""
         return MarkoviaError(f"{self.name}{f', line {line}' if line else ''}: {message}")
 
-    def unicode_bytes(self) -> bytes:
-        """Return the content without a byte-order mark, with UTF-16 and UTF-32 turned into UTF-8."""
-        content = self.content.removeprefix(codecs.BOM_UTF8)
+    def unicode_bytes(self, limit: int | None = None) -> bytes:
+        """Return the content, or its start, without a byte-order mark and with UTF-16 or UTF-32 as UTF-8."""
+        content = self.content[:limit].removeprefix(codecs.BOM_UTF8)
         encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
         for side, name in ((content[1:64:2], "utf-16-le"), (content[0:64:2], "utf-16-be")):
             if encoding is None and 2 * side.count(0) > len(side) > 1:
                 encoding = name
         try:
-            content = content.decode(encoding).encode() if encoding else content
+            content = (
+                content.decode(encoding, "ignore" if limit else "strict").encode() if encoding else content
+            )
         except UnicodeError:
             raise self.error("this is not a text file, or it is cut short.") from None
         if b"\0" in content:

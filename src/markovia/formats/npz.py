@@ -17,11 +17,14 @@ from markovia.models.terms import CRITERIA
 from markovia.policies.alpha import AlphaVectorPolicy
 from markovia.policies.origin import Origin
 from markovia.policies.policy import Claim, Policy, demand
+from markovia.policies.stochastic import StochasticPolicy
 from markovia.policies.table import TablePolicy
 
 FORMAT = "markovia-policy"
 VERSION = 1
-KINDS: dict[str, type[Policy]] = {kind._kind: kind for kind in (TablePolicy, AlphaVectorPolicy)}
+KINDS: dict[str, type[Policy]] = {
+    kind._kind: kind for kind in (TablePolicy, StochasticPolicy, AlphaVectorPolicy)
+}
 
 
 def write_policy(policy: Policy, stream: IO[bytes]) -> None:

@@ -25,7 +25,6 @@ def check_writable(path: Path) -> None:
 
 def write_atomically(path: Path, write: Callable[[IO[bytes]], object]) -> None:
     """Write a file so that a failure leaves any old one whole. A name ending in .gz is compressed."""
-    check_writable(path)
     target = path.resolve()
     draft = target.with_name(f".{target.name[:100]}.{os.urandom(6).hex()}.tmp")
     try:

@@ -52,9 +52,9 @@ class Labels(Sequence[Any]):
 
     @cached_property
     def _takes_positions(self) -> bool:
-        return self.numbered or not any(isinstance(label, numbers.Number) for label in self._labels)
+        return not any(isinstance(label, numbers.Number) for label in self._labels)
 
-    def find(self, label: object) -> int | None:
+    def find(self, label: object, by_position: bool = True) -> int | None:
         """Return a label's position. Unless some label is a number, a position stands for itself."""
         if not self.numbered:
             try:
@@ -64,7 +64,8 @@ class Labels(Sequence[Any]):
                         return self._positions[key]
             except TypeError:
                 return None
-        if isinstance(label, int | np.integer) and self._takes_positions and 0 <= label < len(self):
+        by_position = self.numbered or (by_position and self._takes_positions)
+        if isinstance(label, int | np.integer) and by_position and 0 <= label < len(self):
             return int(label)
         return None
 

@@ -1,16 +1,18 @@
 """Markov decision processes."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from markovia.models.arrays import Flags
+from markovia.models.arrays import Flags, as_count
+from markovia.models.implicit import Actions, ImplicitMDP, Successors, Terminal
 from markovia.models.inputs import availability, payoffs, rows_by_action, square_matrices
 from markovia.models.labels import Labels
 from markovia.models.model import Model
 from markovia.models.pairs import Rows
-from markovia.models.terms import Terms
+from markovia.models.terms import Terms, resolve_criterion
+from markovia.models.toy_text import read_environment
 
 
 class MDP(Model):
@@ -83,6 +85,65 @@ class MDP(Model):
         )
         offered = availability(available, states, actions)
         self._build(rows_by_action(matrices, rewards, sign, offered), states, actions, terms)
+
+    @classmethod
+    def from_function(
+        cls,
+        successors: Successors,
+        *,
+        start: Any,
+        actions: Actions,
+        discount: float | None = None,
+        terminal: Terminal = None,
+        objective: Literal["reward", "cost"] = "reward",
+        horizon: int | None = None,
+        criterion: str | None = None,
+        max_states: int = 1_000_000,
+    ) -> "MDP":
+        """Build a model from Python functions, by exploring every state that the start can reach.
+
+        The parameters are those of `ImplicitMDP`, with `horizon` and `criterion` as for `MDP`. More than
+        `max_states` states is an error.
+
+        Examples
+        --------
+        >>> def bet(cash, stake):
+        ...     return [(cash + stake, 0.4, cash + stake == 10), (cash - stake, 0.6, 0)]
+        >>> def stakes(cash):
+        ...     return range(1, min(cash, 10 - cash) + 1)
+        >>> MDP.from_function(bet, start=5, actions=stakes, terminal=[0, 10], discount=1)
+        <MDP with 11 states, 5 actions, total reward>
+        """
+        resolve_criterion(criterion, discount, horizon)
+        implicit = ImplicitMDP(
+            successors, start=start, actions=actions, discount=1, terminal=terminal, objective=objective
+        )
+        rows, states, names, ends = implicit._explore(as_count(max_states, "max_states"))
+        terms = Terms.resolve(
+            states,
+            implicit._sign,
+            discount=discount,
+            horizon=horizon,
+            criterion=criterion,
+            start=implicit._start,
+            terminal=ends,
+        )
+        return cls._from_rows(rows, states, names, terms)
+
+    @classmethod
+    def from_gymnasium(
+        cls, environment: Any, *, discount: float | None = None, horizon: int | None = None
+    ) -> "MDP":
+        """Build a model from a Gymnasium environment with a transition table, or from its id.
+
+        States and actions keep their numbers. If an episode can end in a state that it can also pass
+        through, as in Taxi, such endings lead to one more state, "end". A time limit on the environment is
+        not part of the model; give it as `horizon`.
+        """
+        rows, states, actions, settings = read_environment(environment)
+        return cls._from_rows(
+            rows, states, actions, Terms.resolve(states, 1, discount=discount, horizon=horizon, **settings)
+        )
 
     @classmethod
     def _from_rows(cls, rows: Sequence[Rows], states: Labels, actions: Labels, terms: Terms) -> "MDP":

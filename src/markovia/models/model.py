@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from markovia.errors import MarkoviaError, plural, warn
-from markovia.models.arrays import Floats, Sparse, freeze, runs
+from markovia.models.arrays import Floats, Integers, Sparse, freeze, runs
 from markovia.models.labels import Labels
 from markovia.models.pairs import Pairs, Rows, assemble
 from markovia.models.terms import Criterion, Terms
@@ -142,6 +142,29 @@ class Model:
         table = self._terms.sign * table + 0.0
         freeze(table)
         return table
+
+    @property
+    def _sign(self) -> int:
+        return self._terms.sign
+
+    def _pairs_taken(self, states: Integers, actions: Integers) -> Integers:
+        """Return the pairs that a policy takes, refusing an action that is not offered."""
+        taken = self._pairs.locate(states, np.where(self._terms.terminal[states], 0, actions))
+        for place in np.flatnonzero(taken < 0)[:1]:
+            action, state = self._actions[actions[place]], self._states[states[place]]
+            raise MarkoviaError(
+                f"the policy takes action {action!r} in state {state!r}, where it is not offered."
+            )
+        return taken
+
+    def _exported_rewards(self) -> Floats:
+        """Return the pairs' rewards for a format that has no terminal values."""
+        pairs, terms = self._pairs, self._terms
+        if self.criterion == "discounted":
+            return pairs.rewards
+        # A reward on the loop cannot stand for a terminal value here, so it is paid on the way in.
+        on_entry = self.discount * (pairs.transitions @ np.where(terms.terminal, terms.final[0], 0))
+        return np.where(terms.terminal[pairs.states], 0, pairs.rewards + on_entry)
 
     @property
     def _n_withheld(self) -> int:

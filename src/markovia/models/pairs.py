@@ -59,7 +59,10 @@ class Pairs:
 
     def select(self, pairs: Integers) -> "Pairs":
         """Keep only some pairs: in increasing order, and at least one of each state."""
-        first = np.searchsorted(pairs, self.first).astype(np.int32)
+        one_each = len(pairs) == self.n_states
+        first = (np.arange(len(self.first)) if one_each else np.searchsorted(pairs, self.first)).astype(
+            np.int32
+        )
         return Pairs(first, self.actions[pairs], self.transitions[pairs], self.rewards[pairs])
 
     def with_rewards(self, rewards: Floats) -> "Pairs":

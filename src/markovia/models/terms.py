@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -39,6 +39,9 @@ class Terms:
     def __reduce__(self) -> tuple[Any, ...]:
         return Terms, tuple(getattr(self, field.name) for field in fields(self))
 
+    def without_notes(self) -> "Terms":
+        return replace(self, notes=())
+
     @classmethod
     def resolve(
         cls,
@@ -53,7 +56,7 @@ class Terms:
         final_values: Any = None,
     ) -> "Terms":
         horizon = None if horizon is None or horizon == math.inf else as_count(horizon, "the horizon")
-        resolved, discount = _criterion(criterion, discount, horizon)
+        resolved, discount = resolve_criterion(criterion, discount, horizon)
         vector, notes = np.full(len(states), 1 / len(states)), list[str]()
         if start is not None:
             vector, notes = distribution(start, states, "start")
@@ -69,7 +72,10 @@ class Terms:
         return cls(sign, resolved, discount, horizon, vector, mask, sign * final + 0.0, tuple(notes))
 
 
-def _criterion(asked: str | None, discount: float | None, horizon: int | None) -> tuple[Criterion, float]:
+def resolve_criterion(
+    asked: str | None, discount: float | None, horizon: int | None
+) -> tuple[Criterion, float]:
+    """Return the criterion and the discount that some settings stand for."""
     if asked is not None and asked not in CRITERIA:
         raise MarkoviaError(f"unknown criterion {asked!r}. {suggestion(asked, CRITERIA)}")
     if discount is None and horizon is None and asked not in ("total", "average"):
@@ -86,6 +92,13 @@ def _criterion(asked: str | None, discount: float | None, horizon: int | None) -
         length = "no horizon" if horizon is None else f"horizon {horizon}"
         raise MarkoviaError(f"the {asked} criterion does not go with discount {discount:g} and {length}.")
     return resolved, discount
+
+
+def sign_of(objective: str) -> int:
+    """Return the factor that turns a "reward" or a "cost" into something to maximise."""
+    if objective not in ("reward", "cost"):
+        raise MarkoviaError(f"the objective must be 'reward' or 'cost', not {objective!r}.")
+    return 1 if objective == "reward" else -1
 
 
 def _terminal(terminal: Any, states: Labels) -> tuple[Flags, Floats]:

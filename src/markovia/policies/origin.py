@@ -8,6 +8,7 @@ import numpy as np
 
 from markovia.errors import MarkoviaError, plural, warn
 from markovia.models.hidden import HiddenModel
+from markovia.models.implicit import ImplicitMDP
 from markovia.models.labels import Labels, to_json
 from markovia.models.model import Model
 from markovia.models.terms import Criterion
@@ -42,16 +43,16 @@ class Origin:
     def __getstate__(self) -> dict[str, Any]:
         return vars(replace(self, source=self.fingerprint))
 
-    def check(self, model: Model) -> None:
+    def check(self, model: Model | ImplicitMDP, same_numbers: bool = True) -> None:
         """Refuse a model that the policy cannot run on; warn of one whose numbers differ."""
-        if not isinstance(model, Model):
+        if not isinstance(model, Model | ImplicitMDP):
             raise MarkoviaError(f"expected a model, not {type(model).__name__}.")
-        if model is self.source:
+        fault = "the policy was made for another model"
+        if model._kind != self.kind:
+            raise MarkoviaError(f"{fault}: it is for kind {self.kind!r}, and this model is {model._kind!r}.")
+        if model is self.source or isinstance(model, ImplicitMDP):
             return
         other = Origin.of(model)
-        fault = "the policy was made for another model"
-        if other.kind != self.kind:
-            raise MarkoviaError(f"{fault}: it is for kind {self.kind!r}, and this model is {other.kind!r}.")
         for name in ("states", "actions", "observations"):
             ours, theirs = getattr(self, name), getattr(other, name)
             if ours is not None and len(ours) != len(theirs):
@@ -64,7 +65,7 @@ class Origin:
                 and to_json(ours) != to_json(theirs)
             ):
                 raise MarkoviaError(f"{fault}, with the {name} {ours}; this one has {theirs}.")
-        if other.fingerprint != self.fingerprint:
+        if same_numbers and other.fingerprint != self.fingerprint:
             warn("the policy was made for other probabilities or rewards, so its bounds do not apply.")
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from markovia.errors import MarkoviaError
 from markovia.models.arrays import Flags, Floats, Integers, as_count, as_generator
-from markovia.models.hidden import HiddenModel
+from markovia.models.implicit import ImplicitMDP, Option
+from markovia.models.labels import label_to_json
 from markovia.models.model import Model
 from markovia.policies.origin import Origin
 
@@ -64,12 +65,29 @@ class Policy(ABC):
         `step` is the number of decisions already taken. It matters only under a horizon.
         """
 
+    def probabilities(self, x: Any, /, step: int = 0) -> dict[Any, float]:
+        """Return the probability of each action that may be taken."""
+        return {self.action(x, step): 1.0}
+
     def agent(
-        self, model: Model, start: Any = None, *, seed: int | np.random.Generator | None = None
+        self, model: Model | ImplicitMDP, start: Any = None, *, seed: int | np.random.Generator | None = None
     ) -> "Agent":
         """Return an agent that runs this policy, from the model's start or from `start`."""
+        from markovia.policies.agents import FunctionAgent, ModelAgent
+
         self._origin.check(model)
-        return Agent(self, model if start is None else model.replace(start=start), as_generator(seed))
+        if isinstance(model, ImplicitMDP):
+            return FunctionAgent(self, model if start is None else replace(model, start=start))
+        return ModelAgent(self, model if start is None else model.replace(start=start), as_generator(seed))
+
+    def _option(self, model: ImplicitMDP, state: Any) -> Option:
+        """Return what the policy does in a state; where it has no action, the first that is offered."""
+        options = model._options(state)
+        try:
+            action = label_to_json(self.action(state))
+        except MarkoviaError:
+            return options[0]
+        return next((option for option in options if label_to_json(option.action) == action), options[0])
 
     @abstractmethod
     def _crowd(self, model: Model, seen: Integers, random: np.random.Generator) -> Crowd:
@@ -89,42 +107,19 @@ class Policy(ABC):
         """Undo `_arrays`; raise `ValueError` or `KeyError` if the arrays do not fit together."""
 
 
-class Agent:
+class Agent(ABC):
     """A policy in use: call `act` and `observe` in turn.
 
     In a POMDP the agent keeps the belief. In an MDP it observes the state itself; if the start is
-    uncertain, `observe` must give the first state before the first `act`.
+    uncertain, `observe` must give the first state before the first `act`. Where a partial policy has no
+    action, the agent takes the first that is offered.
     """
 
-    def __init__(self, policy: Policy, model: Model, random: np.random.Generator) -> None:
-        self._policy, self._model, self._random = policy, model, random
-        self.reset()
-
-    def reset(self) -> None:
-        """Go back to the start."""
-        possible = np.unique(np.flatnonzero(self._model.start) // self._model._n_hidden)
-        self._steps = 0
-        self._action: Integers | None = None
-        self._crowd = self._policy._crowd(self._model, possible, self._random) if len(possible) == 1 else None
-
-    def _started(self) -> Crowd:
-        if self._crowd is None:
-            raise MarkoviaError(
-                "the start is uncertain: observe() it first, or give agent(model, start=...)."
-            )
-        return self._crowd
-
-    @property
-    def belief(self) -> Any:
-        """The probability of each state, given everything observed so far."""
-        return self._started().belief()
-
+    @abstractmethod
     def act(self) -> Any:
         """Return the label of the action to take now."""
-        if self._action is None:
-            self._action = self._started().act(self._steps)
-        return self._model._actions[int(self._action[0])]
 
+    @abstractmethod
     def observe(self, observation: Any, action: Any = None) -> None:
         """Take in what followed the last `act`, or what followed `action` if you took another.
 
@@ -133,18 +128,15 @@ class Agent:
         ImpossibleObservationError
             If the observation has probability zero. The agent is then as it was.
         """
-        model = self._model
-        taken = self._action if action is None else np.array([model._actions.index(action)])
-        if taken is not None:
-            signal = model._signal_index(observation)
-            self._started().observe(taken, np.array([signal]))
-            self._steps += 1
-        elif not isinstance(model, HiddenModel):
-            seen = np.array([model._signal_index(observation)])
-            self._crowd = self._policy._crowd(model, seen, self._random)
-        else:
-            raise MarkoviaError("an observation follows an action: call act() first, or pass action=.")
-        self._action = None
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Go back to the start."""
+
+    @property
+    def belief(self) -> Any:
+        """The probability of each state, given everything observed so far."""
+        raise MarkoviaError("this agent keeps no belief.")
 
 
 def stage_at(step: int, horizon: int | None, n_stages: int) -> int:

@@ -1,21 +1,39 @@
 """Policies that look the action up by state."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from markovia.errors import plural
-from markovia.models.arrays import Flags, Floats, Indices, Integers, freeze
+from markovia.errors import MarkoviaError, plural
+from markovia.models.arrays import Flags, Floats, Indices, Integers, Sparse, freeze, from_rows, offsets
 from markovia.models.model import Model
 from markovia.policies.origin import Origin
 from markovia.policies.policy import Crowd, Policy, demand, stage_at, within
 
 
-class TablePolicy(Policy):
-    """One action for each state of an MDP and, under a horizon, for each number of decisions left."""
+class StatePolicy(Policy):
+    """A policy for an MDP, with the values that it was found with."""
+
+    _values: Floats
+
+    @abstractmethod
+    def _rule(self, step: int) -> Sparse:
+        """Return the probability of each action in each state; a row is empty where there is none."""
+
+    def _rule_in(self, model: Model, step: int) -> Sparse:
+        return self._rule(step)
+
+
+class TablePolicy(StatePolicy):
+    """One action for each state of an MDP and, under a horizon, for each number of decisions left.
+
+    A partial policy has -1 for the states that it does not cover; `state in policy` tells which it does.
+    """
 
     _kind = "table"
 
@@ -24,14 +42,36 @@ class TablePolicy(Policy):
         freeze(self._stages, values)
 
     def action(self, x: Any, /, step: int = 0) -> Any:
+        if x not in self and (self._origin.kind != "mdp" or self._origin.states.index(x) >= 0):
+            raise MarkoviaError(f"this partial policy has no action for state {x!r}.")
         return self._origin.actions[int(self._stage(step)[self._origin.states.index(x)])]
+
+    def __contains__(self, state: object) -> bool:
+        place = self._origin.states.find(state, by_position=self._origin.kind == "mdp")
+        return place is not None and bool(self._stages[-1, place] >= 0)
+
+    def _rule(self, step: int) -> Sparse:
+        return self._one_hot(self._stage(step))
+
+    def _rule_in(self, model: Model, step: int) -> Sparse:
+        return self._one_hot(self._actions_in(model, np.arange(model.n_states), step))
+
+    def _one_hot(self, actions: Integers) -> Sparse:
+        covered = actions >= 0
+        return from_rows(
+            offsets(covered.astype(int)), actions[covered], np.ones(covered.sum()), len(self._origin.actions)
+        )
+
+    def _actions_in(self, model: Model, states: Integers, step: int) -> Integers:
+        actions = self._stage(step)[states]
+        return np.where(actions < 0, model._pairs.actions[model._pairs.first[states]], actions)
 
     def _stage(self, step: int) -> Indices:
         stage: Indices = self._stages[stage_at(step, self._origin.horizon, len(self._stages))]
         return stage
 
     def _crowd(self, model: Model, seen: Integers, random: np.random.Generator) -> Crowd:
-        return StateCrowd(seen, lambda states, step: self._stage(step)[states])
+        return StateCrowd(seen, partial(self._actions_in, model))
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
         return {"actions": self._stages, "values": self._values}
@@ -40,12 +80,12 @@ class TablePolicy(Policy):
     def _from_arrays(cls, origin: Origin, arrays: Mapping[str, NDArray[Any]]) -> Self:
         stages, values = arrays["actions"], arrays["values"].astype(np.float64)
         demand(len(stages) and stages.shape[1:] == values.shape == (len(origin.states),), "wrong table size")
-        demand(within(stages, 0, len(origin.actions)), "an action is out of range")
+        demand(within(stages, -1, len(origin.actions)), "an action is out of range")
         return cls(origin, stages, values)
 
     def __repr__(self) -> str:
         horizon = f", horizon {self._origin.horizon}" if self._origin.horizon else ""
-        return f"<a table of actions for {plural(len(self._origin.states), 'state')}{horizon}>"
+        return f"<a table of actions for {plural(int((self._stages[-1] >= 0).sum()), 'state')}{horizon}>"
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Ready-made problems."""
 
+from markovia.problems._car_dealer import car_dealer
 from markovia.problems._grids import four_by_three, grid_world
 from markovia.problems._tiger import tiger
 
-__all__ = ["four_by_three", "grid_world", "tiger"]
+__all__ = ["car_dealer", "four_by_three", "grid_world", "tiger"]

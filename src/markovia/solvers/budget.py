@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from random import Random
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
@@ -46,6 +47,10 @@ class Budget:
     def random(self) -> "np.random.Generator":
         return np.random.default_rng(self.seed)
 
+    def quick_random(self) -> Random:
+        """Return a generator for single draws. Without a seed, every solve takes the same course."""
+        return Random(0 if self.seed is None else self.random.random())
+
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
@@ -68,7 +73,9 @@ class Budget:
         finally:
             self.tolerance = outer
 
-    def each(self, kernel: Callable[[int, int], Result], spans: Sequence[tuple[int, int]]) -> Iterator[Result]:
+    def each(
+        self, kernel: Callable[[int, int], Result], spans: Sequence[tuple[int, int]]
+    ) -> Iterator[Result]:
         """Run a kernel on each span in turn, checking the limits before each."""
         for span in spans:
             self.check()

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
 from markovia.policies.policy import Claim
 from markovia.solvers.budget import Budget, Stop
@@ -15,7 +16,7 @@ from markovia.solvers.solution import Progress, Solution, Status
 
 def drive(
     method: Method,
-    model: Model,
+    model: Model | ImplicitMDP,
     budget: Budget,
     max_iterations: float,
     progress: Callable[[Progress], object] | None,
@@ -24,12 +25,12 @@ def drive(
     last: Step | None = None
     iterations = 0
     status: Status = "stalled"
-    with _catching_interrupt(budget), _threads(budget):
+    with _catching_interrupt(budget), threads_for(budget):
         try:
             for step in method._steps(model, budget):
                 last, iterations, budget.has_step = step, iterations + 1, True
                 if progress is not None:
-                    lower, upper = _own_sign(model, step)
+                    lower, upper = own_sign(model._sign, step)
                     progress(
                         Progress(
                             method=method.name,
@@ -53,7 +54,7 @@ def drive(
         assert last is not None
         budget.has_step = False
         answer = last.answer()
-    lower, upper = _own_sign(model, last)
+    lower, upper = own_sign(model._sign, last)
     answer.policy._claim = Claim(method.name, status, lower, upper, answer.error_bound)
     solution = Solution(
         method=method.name,
@@ -67,8 +68,9 @@ def drive(
     return solution, last.gap
 
 
-def _own_sign(model: Model, step: Step) -> tuple[float | None, float | None]:
-    bounds = (step.lower, step.upper) if model._terms.sign > 0 else (-step.upper, -step.lower)
+def own_sign(sign: int, step: Step) -> tuple[float | None, float | None]:
+    """Return a step's bounds as rewards or as costs; None where nothing is proven."""
+    bounds = (step.lower, step.upper) if sign > 0 else (-step.upper, -step.lower)
     lower, upper = (float(bound) + 0.0 if math.isfinite(bound) else None for bound in bounds)
     return lower, upper
 
@@ -93,7 +95,8 @@ def _catching_interrupt(budget: Budget) -> Iterator[None]:
 
 
 @contextmanager
-def _threads(budget: Budget) -> Iterator[None]:
+def threads_for(budget: Budget) -> Iterator[None]:
+    """Give a budget its pool of threads for a while."""
     if budget.threads == 1:
         yield
         return

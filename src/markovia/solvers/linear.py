@@ -11,7 +11,15 @@ import numpy as np
 from scipy import sparse
 
 from markovia import _native
-from markovia.models.arrays import EPSILON, Floats, Integers, Sparse, from_rows, reduce_rows, row_of_each_entry
+from markovia.models.arrays import (
+    EPSILON,
+    Floats,
+    Integers,
+    Sparse,
+    from_rows,
+    reduce_rows,
+    row_of_each_entry,
+)
 from markovia.solvers.budget import Budget
 from markovia.solvers.kernels import native_matrix
 
@@ -51,11 +59,13 @@ class LinearSystem:
         from scipy.linalg import lapack
 
         matrix = self._matrix
-        depths = row_of_each_entry(matrix) - matrix.indices
-        below, above = max(int(depths.max()), 0), max(int(-depths.min()), 0)
-        bands = np.zeros((2 * below + above + 1, len(right)), order="F")
-        bands[below + above + depths, matrix.indices] = matrix.data
-        *_, solution, singular = lapack.dgbsv(below, above, bands, right, overwrite_ab=True)
+        depths, below, above = _band(matrix)
+        height = 2 * below + above + 1
+        bands = np.zeros(height * len(right))
+        bands[matrix.indices * np.int64(height) + (depths + (below + above))] = matrix.data
+        *_, solution, singular = lapack.dgbsv(
+            below, above, bands.reshape(-1, height).T, right, overwrite_ab=True
+        )
         return np.full(len(right), np.nan) if singular else np.asarray(solution)
 
     def _by_factors(self, right: Floats) -> Floats:
@@ -74,7 +84,7 @@ class LinearSystem:
 
     def _preconditioned(self, right: Floats) -> tuple[Map, Floats, Map]:
         """Return an equivalent system's product and right side, and the way back from its solution."""
-        return self._matrix.dot, right, lambda solution: solution
+        return lambda x: self._matrix @ x, right, lambda solution: solution
 
     def _by_iteration(self, right: Floats, accuracy: float) -> Floats | None:
         from scipy.sparse.linalg import LinearOperator, bicgstab
@@ -118,9 +128,13 @@ class ChainSystem(LinearSystem):
     order then carry values across the whole chain, and make a strong preconditioner.
     """
 
-    def __init__(self, transitions: Sparse, discount: float, budget: Budget, order: Callable[[], Integers | None]) -> None:
+    def __init__(
+        self, transitions: Sparse, discount: float, budget: Budget, order: Callable[[], Integers | None]
+    ) -> None:
         self._transitions, self._discount, self._order = transitions, discount, order
-        super().__init__(sparse.eye_array(transitions.shape[0], format="csr") - discount * transitions, budget)
+        super().__init__(
+            sparse.eye_array(transitions.shape[0], format="csr") - discount * transitions, budget
+        )
 
     def solve(self, right: Floats, accuracy: float = 0) -> Floats:
         moves = self._transitions
@@ -146,20 +160,29 @@ class ChainSystem(LinearSystem):
         moves = self._transitions[order]
         rows, columns = row_of_each_entry(moves), place[moves.indices]
         visits = 1 / (1 - self._discount * reduce_rows(np.add, moves.data * (rows == columns), moves.indptr))
-        matrix = native_matrix(from_rows(moves.indptr, columns, moves.data * (rows != columns) * visits[rows], size))
+        matrix = native_matrix(
+            from_rows(moves.indptr, columns, moves.data * (rows != columns) * visits[rows], size)
+        )
         each = np.arange(size + 1, dtype=np.int32)
-        paid, unpaid = (_native.Pairs(each, matrix, x, self._discount) for x in (right[order] * visits, np.zeros(size)))
+        paid, unpaid = (
+            _native.Pairs(each, matrix, x, self._discount) for x in (right[order] * visits, np.zeros(size))
+        )
 
         def swept(chain: _native.Pairs, values: Floats) -> Floats:
             for _ in range(3):
-                chain.follow(values, values, 0, size)
+                chain.follow(values, values, each[:-1], 0, size)
             return values
 
         return lambda x: x - swept(unpaid, x.copy()), swept(paid, np.zeros(size)), lambda x: x[place]
 
 
+def _band(matrix: Sparse) -> tuple[Integers, int, int]:
+    """Return how far each entry lies below the diagonal, and the band's reach below and above it."""
+    depths = row_of_each_entry(matrix) - matrix.indices
+    return depths, int(depths.max(initial=0)), int(-depths.min(initial=0))
+
+
 def is_banded(matrix: Sparse) -> bool:
     """Tell whether factoring a square matrix as a band costs no more than some dozens of products with it."""
-    depths = row_of_each_entry(matrix) - matrix.indices
-    below, above = int(depths.max(initial=0)), int(-depths.min(initial=0))
+    _, below, above = _band(matrix)
     return matrix.shape[0] * (below + 1) * (below + above + 1) <= 400 * matrix.nnz

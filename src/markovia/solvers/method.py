@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from markovia.models.arrays import Floats
+from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
 from markovia.policies.policy import Policy
 from markovia.solvers.budget import Budget
@@ -42,7 +43,7 @@ class Method(ABC):
     _kinds: ClassVar[tuple[str, ...]]
     _criteria: ClassVar[tuple[str, ...]]
 
-    def _accepts(self, model: Model) -> bool:
+    def _accepts(self, model: Model | ImplicitMDP) -> bool:
         return model._kind in self._kinds and model.criterion in self._criteria
 
     @abstractmethod

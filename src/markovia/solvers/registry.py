@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from importlib import import_module
 
 from markovia.errors import MarkoviaError, suggestion
+from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
 from markovia.solvers.method import Method
 
@@ -11,11 +12,17 @@ from markovia.solvers.method import Method
 METHODS = {
     "auto": "mdp.automatic.Automatic",
     "value-iteration": "mdp.value_iteration.ValueIteration",
+    "relative-value-iteration": "mdp.value_iteration.ValueIteration",
     "policy-iteration": "mdp.policy_iteration.PolicyIteration",
     "modified-policy-iteration": "mdp.modified_policy_iteration.ModifiedPolicyIteration",
     "gauss-seidel": "mdp.in_place.GaussSeidel",
     "generalised-policy-iteration": "mdp.in_place.GeneralisedPolicyIteration",
     "prioritised-sweeping": "mdp.in_place.PrioritisedSweeping",
+    "linear-program": "mdp.linear_program.LinearProgram",
+    "rtdp": "mdp.realtime.methods.RTDP",
+    "lrtdp": "mdp.realtime.methods.LRTDP",
+    "brtdp": "mdp.realtime.methods.BRTDP",
+    "frtdp": "mdp.realtime.methods.FRTDP",
     "sarsop": "pointbased.sarsop.SARSOP",
     "hsvi": "pointbased.hsvi.HSVI",
 }
@@ -30,15 +37,15 @@ def method_named(name: str) -> Method:
     return method
 
 
-def methods_for(model: Model) -> Iterator[str]:
+def methods_for(model: Model | ImplicitMDP) -> Iterator[str]:
     """Yield the name of every method that accepts a model."""
     return (name for name in METHODS if method_named(name)._accepts(model))
 
 
-def choose(model: Model, asked: str | Method | None) -> Method:
+def choose(model: Model | ImplicitMDP, asked: str | Method | None) -> Method:
     """Return the method asked for, or the default one, having checked that it accepts the model."""
     if asked is None:
-        method = method_named("auto" if model._kind == "mdp" else "sarsop")
+        method = method_named({"mdp": "auto", "implicit-mdp": "lrtdp"}.get(model._kind, "sarsop"))
     elif isinstance(asked, str):
         method = method_named(asked)
     elif isinstance(asked, Method):

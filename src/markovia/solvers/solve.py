@@ -8,6 +8,7 @@ import numpy as np
 from markovia.errors import MarkoviaError, warn
 from markovia.models.arrays import as_count, as_generator, as_number
 from markovia.models.hidden import HiddenModel
+from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
 from markovia.solvers.budget import Budget
 from markovia.solvers.driver import drive
@@ -17,11 +18,11 @@ from markovia.solvers.solution import Progress, Solution
 
 MDP_TOLERANCE = 1e-6
 POMDP_TOLERANCE = 1e-3
-POMDP_SECONDS = 30.0
+ANYTIME_SECONDS = 30.0
 
 
 def solve(
-    model: Model,
+    model: Model | ImplicitMDP,
     method: str | Method | None = None,
     *,
     tolerance: float | None = None,
@@ -45,7 +46,7 @@ def solve(
         The absolute gap between the bounds at which to stop: in every state of an MDP (default 1e-6), at
         the start of a POMDP (default 1e-3).
     time_limit
-        In seconds. The default is none for an MDP and 30 for a POMDP; `math.inf` lifts it.
+        In seconds. The default is none for an `MDP` and 30 for any other model; `math.inf` lifts it.
     max_iterations
         The most steps that the method may take.
     threads
@@ -67,12 +68,14 @@ def solve(
     >>> solution.status, round(solution.lower, 4), solution.policy.action([0.5, 0.5])
     ('converged', 19.3714, 'listen')
     """
-    if not isinstance(model, Model):
+    if not isinstance(model, Model | ImplicitMDP):
         raise MarkoviaError(f"solve() takes a model, not {type(model).__name__}. To read a file, use load().")
     hidden = isinstance(model, HiddenModel)
     budget = Budget(
         tolerance=_amount(tolerance, "the tolerance", POMDP_TOLERANCE if hidden else MDP_TOLERANCE),
-        time_limit=_amount(time_limit, "the time limit", POMDP_SECONDS if hidden else math.inf),
+        time_limit=_amount(
+            time_limit, "the time limit", math.inf if model._kind == "mdp" else ANYTIME_SECONDS
+        ),
         threads=as_count(threads, "the number of threads"),
         seed=seed if seed is None else as_generator(seed),
     )

@@ -136,6 +136,8 @@ def _assemble(
     given = {key: extras[key] for key in ("horizon", "start", "final_values") if key in extras}
     if not settings:
         given["criterion"] = extras.get("criterion")
+    if settings.get("criterion") in ("average", "total"):
+        given |= {"discount": None, "horizon": None, "final_values": None}
     terms = Terms.resolve(
         states,
         head.sign,

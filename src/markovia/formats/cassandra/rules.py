@@ -81,7 +81,8 @@ class Rules:
 
     def look_up(self, cells: Sequence[Integers]) -> Floats:
         """Return each cell's value; zero where no rule matches."""
-        return np.asarray(np.append(self.values, 0.0).take(self.last_match(cells)))
+        values: Floats = np.append(self.values, 0.0).take(self.last_match(cells))
+        return values
 
     def expanded_sizes(self) -> Floats:
         """Return how many non-zero cells each rule writes."""

@@ -34,14 +34,17 @@ def _text(model: Model) -> Iterator[str]:
     pairs, terms = model._pairs, model._terms
     hidden = model if isinstance(model, HiddenModel) else None
     declared = [model._states, model._actions, *([hidden._observations] if hidden else [])]
-    states, actions, *observations = [
-        list(items) if _legal(items) else range(len(items)) for items in declared
-    ]
-    extras: dict[str, Any] = {f"{x.noun}s": to_json(x) for x in declared if not (x.numbered or _legal(x))}
+    names = [legal_names(items) for items in declared]
+    states, actions, *observations = names
+    extras: dict[str, Any] = {
+        f"{items.noun}s": to_json(items)
+        for items, written in zip(declared, names, strict=True)
+        if items != written
+    }
 
     yield f"discount: {number(model.discount)}\nvalues: {model.objective}\n"
-    for items in declared:
-        yield f"{items.noun}s: {' '.join(items) if _legal(items) else len(items)}\n"
+    for items, written in zip(declared, names, strict=True):
+        yield f"{items.noun}s: {len(items) if isinstance(written, range) else ' '.join(written)}\n"
     support = np.flatnonzero(terms.start)
     if hidden and (terms.start != 1 / model.n_states).any():
         yield f"start: {' '.join(map(number, terms.start.tolist()))}\n"
@@ -58,18 +61,14 @@ def _text(model: Model) -> Iterator[str]:
         extras["unavailable"] = np.column_stack((grid_states, grid_actions))[withheld].tolist()
     chosen = np.where(chosen < 0, pairs.first[grid_states], chosen)
 
-    rewards = pairs.rewards
+    rewards = model._exported_rewards()
     if terms.terminal.any():
         extras["terminal"] = [
             [s, terms.sign * terms.final[0, s] + 0.0] for s in np.flatnonzero(terms.terminal).tolist()
         ]
-    if model.criterion != "discounted":
-        # A reward on the loop cannot stand for a terminal value here, so it is paid on the way in.
-        on_entry = model.discount * (pairs.transitions @ np.where(terms.terminal, terms.final[0], 0))
-        rewards = np.where(terms.terminal[pairs.states], 0, rewards + on_entry)
-        if len(moved := np.flatnonzero((on_entry != 0) & ~terms.terminal[pairs.states])):
-            originals = (pairs.states[moved], pairs.actions[moved], terms.sign * pairs.rewards[moved])
-            extras["rewards"] = list(zip(*(column.tolist() for column in originals), strict=True))
+    if len(moved := np.flatnonzero((rewards != pairs.rewards) & ~terms.terminal[pairs.states])):
+        originals = (pairs.states[moved], pairs.actions[moved], terms.sign * pairs.rewards[moved])
+        extras["rewards"] = list(zip(*(column.tolist() for column in originals), strict=True))
     if model.horizon:
         extras["horizon"] = model.horizon
         if terms.final[:, ~terms.terminal].any() or len(terms.final) > 1:
@@ -90,10 +89,18 @@ def _text(model: Model) -> Iterator[str]:
             yield f"R: {actions[action]} : {states[state]}{rest} {number(reward)}\n"
 
 
-def _legal(labels: Labels) -> bool:
-    return all(
-        isinstance(label, str) and _NAME.fullmatch(label) and label not in _RESERVED for label in labels
-    )
+def legal_names(labels: Labels) -> list[str] | range:
+    """Return names that other programs accept, as like the labels as can be; numbers if two would collide."""
+    if labels.numbered:
+        return range(len(labels))
+    names = [
+        label if _NAME.fullmatch(label) else re.sub(r"[^A-Za-z0-9-]+", "_", label).strip("_")
+        for label in map(str, labels)
+    ]
+    names = [
+        name if name[:1].isalpha() and name not in _RESERVED else labels.noun[0] + name for name in names
+    ]
+    return names if len(set(names)) == len(names) else range(len(labels))
 
 
 def _cells(

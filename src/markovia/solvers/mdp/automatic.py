@@ -13,8 +13,10 @@ from markovia.solvers.mdp.modified_policy_iteration import partial_evaluation
 from markovia.solvers.mdp.ordered import backward_order, settle
 from markovia.solvers.mdp.policy_iteration import improvements
 
-# A policy mixes quickly if this many sweeps cut the span of the changes a hundredfold.
-QUICK_MIXING = 30
+# A policy mixes quickly if each sweep multiplies the span of the changes by less than this.
+QUICK_MIXING = 0.88
+# With fewer entries than this in a policy, hundreds of sweeps cost less than a few linear solves.
+CHEAP_SWEEP = 150_000
 # Policy iteration that needs more steps than this is carrying news across a long model, a step at a time.
 FEW_IMPROVEMENTS = 12
 # A policy that is about to change needs only a rough evaluation.
@@ -42,9 +44,15 @@ class Automatic(SweepingMethod):
             sweep = yield from _while_mixing(bellman, sweep, elimination)
         structure = bellman.structure
         sweepable = large and not bellman.recurs
-        if sweepable and (structure.absorbing.any() or not is_banded(bellman.rows_of(sweep.choice).transitions)) and structure.depth > DEEP:
+        if (
+            sweepable
+            and (structure.absorbing.any() or not is_banded(bellman.pairs.transitions[sweep.choice]))
+            and structure.depth > DEEP
+        ):
             sweep = yield from _across_a_deep_model(bellman, sweep)
-        for count, sweep in enumerate(improvements(bellman, sweep, elimination, ROUGH / 10)):  # noqa: B020
+        # Without a discount, a small residual can hide a very large error.
+        accuracy = ROUGH / 10 if bellman.discount < 1 else 0
+        for count, sweep in enumerate(improvements(bellman, sweep, elimination, accuracy)):  # noqa: B020
             yield sweep
             if count == FEW_IMPROVEMENTS and sweepable and structure.depth > DEEP:
                 sweep = yield from _across_a_deep_model(bellman, sweep)
@@ -53,11 +61,14 @@ class Automatic(SweepingMethod):
 
 
 def _while_mixing(bellman: Bellman, sweep: Sweep, elimination: Elimination) -> Generator[Sweep, None, Sweep]:
-    for _ in range(2 * FEW_IMPROVEMENTS):
-        values, mixed = partial_evaluation(bellman, sweep, QUICK_MIXING, give_up=True)
-        if not mixed:
+    previous = None
+    cheap = bellman.pairs.transitions.nnz * bellman.n_states < CHEAP_SWEEP * len(bellman.pairs.rewards)
+    for count in range(2 * FEW_IMPROVEMENTS):
+        patient = cheap and count < FEW_IMPROVEMENTS
+        values, mixed = partial_evaluation(bellman, sweep, previous, 40, 1 if patient else QUICK_MIXING)
+        if not (mixed or patient):
             break
-        sweep = bellman.backup(values, sweep.choice, elimination)
+        previous, sweep = sweep, bellman.backup(values, sweep.choice, elimination)
         yield sweep
     return sweep
 

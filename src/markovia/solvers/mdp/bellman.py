@@ -6,13 +6,13 @@ All bounds follow from the least and greatest entries of Tv - v.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, TypeAlias
 
 import numpy as np
 
 from markovia import _native
-from markovia.models.arrays import EPSILON, Floats, Indices, Integers, from_rows, offsets
+from markovia.models.arrays import EPSILON, Floats, Indices, Integers
 from markovia.models.pairs import Pairs
 from markovia.solvers.budget import Budget
 from markovia.solvers.kernels import native_matrix, spans
@@ -119,26 +119,12 @@ class Bellman:
         """Remove a common offset. It changes no bound or choice, and small values round less."""
         return values - (float(values.max()) + float(values.min())) / 2
 
-    def chain(self, choice: Indices) -> "Bellman":
-        """Return the operator of one policy."""
-        return Bellman(self.rows_of(choice), self.discount, self.budget)
-
-    def rows_of(self, choice: Indices) -> Pairs:
-        """Return the pairs of one policy."""
-        pairs, starts = self.pairs, self.pairs.transitions.indptr
-        first = offsets(starts[1:].take(choice) - starts.take(choice)).astype(np.int32)
-        columns, values = np.empty(first[-1], dtype=np.int32), np.empty(first[-1])
-        self.native.gather(choice, first, columns, values)
-        moves = from_rows(first, columns, values, self.n_states)
-        return Pairs(np.arange(len(first), dtype=np.int32), pairs.actions.take(choice), moves, pairs.rewards.take(choice))
-
-    def follow(self, values: Floats) -> tuple[Floats, float, float]:
-        """Back up a `chain`. Return the new values, and their least and greatest change."""
+    def follow(self, values: Floats, choice: Indices) -> tuple[Floats, float, float]:
+        """Back up by one policy. Return the new values, and their least and greatest change."""
         after = np.empty(self.n_states)
-        changes = self.budget.share(
-            lambda begin, end: self.native.follow(values, after, begin, end), self._spans
+        return after, *_joined(
+            self.budget.share(partial(self.native.follow, values, after, choice), self._spans)
         )
-        return after, *_joined(changes)
 
     def spread(self, least: float, most: float) -> float:
         """Return the measure of a sweep's changes that the gap between the bounds is proportional to."""
@@ -151,13 +137,13 @@ class Bellman:
             # A policy moves towards higher values, which matters only across a deep model.
             return np.argsort(-values) if self.structure.depth > DEEP else None
 
-        return ChainSystem(self.rows_of(choice).transitions, self.discount, self.budget, order)
+        return ChainSystem(self.pairs.transitions[choice], self.discount, self.budget, order)
 
     def values_of(self, choice: Indices, guess: Floats | None = None, accuracy: float = 0) -> Floats:
         """Return the values of a policy."""
         guess = np.zeros(self.n_states) if guess is None else guess
         # Solving for the correction keeps the error relative to the residual, not to the values.
-        residual = Bellman.chain(self, choice).follow(guess)[0] - guess
+        residual = Bellman.follow(self, guess, choice)[0] - guess
         return guess + self.system(choice, guess).solve(residual, accuracy)
 
     def evaluate(self, sweep: Sweep, accuracy: float = 0) -> Floats:

@@ -28,7 +28,8 @@ class UnboundedError(MarkoviaError):
         if self.direction == 0:
             fault = f"is not defined: a cycle through state {label!r} gains and loses in balance for ever"
         elif self.direction > 0 or subject:
-            fault = f"is unbounded: from state {label!r} it can {'grow' if sign * self.direction > 0 else 'fall'} for ever"
+            verb = "grow" if sign * self.direction > 0 else "fall"
+            fault = f"is unbounded: from state {label!r} it can {verb} for ever"
         else:
             fault = f"is unbounded: from state {label!r} no policy is sure to end, and going on keeps losing"
         advice = "Use a discount below 1, a horizon, or the average criterion."
@@ -55,7 +56,9 @@ class Estimate:
     def ends(self) -> tuple[Floats, Floats]:
         """Return each state's lower and upper bound."""
         lower, upper = self.values + self.below, self.values + self.above
-        return np.nextafter(lower, -np.inf), np.where(np.isinf(self.values), upper, np.nextafter(upper, np.inf))
+        return np.nextafter(lower, -np.inf), np.where(
+            np.isinf(self.values), upper, np.nextafter(upper, np.inf)
+        )
 
 
 def expectation(start: Floats, values: Floats, offsets: float | Floats, side: int) -> float:
@@ -83,7 +86,9 @@ def to_step(model: Model, estimate: Estimate) -> Step:
         raise UnboundedError(state, -1)
     lower = expectation(terms.start, values, estimate.below, -1)
     upper = expectation(terms.start, values, estimate.above, +1)
-    widest = estimate.gap + 4 * EPSILON * (magnitude(np.delete(values, lost) if len(lost) else values) + estimate.gap)
+    widest = estimate.gap + 4 * EPSILON * (
+        magnitude(np.delete(values, lost) if len(lost) else values) + estimate.gap
+    )
 
     def answer() -> Answer:
         with np.errstate(invalid="ignore"):

@@ -23,7 +23,9 @@ _CRITERIA = ("discounted", "finite-horizon", "total")
 Selection: TypeAlias = Iterable[Any] | Callable[[int], Iterable[Any]] | None
 
 
-def _update(bellman: Bellman, values: Floats, choice: Indices, states: Indices, improve: bool, assign: bool) -> None:
+def _update(
+    bellman: Bellman, values: Floats, choice: Indices, states: Indices, improve: bool, assign: bool
+) -> None:
     size = _states_per_call(bellman)
     for begin in range(0, len(states), size):
         bellman.budget.check()
@@ -74,7 +76,10 @@ class PrioritisedSweeping(SweepingMethod):
         greatest = reduce_rows(np.maximum, arrivals.data, np.append(starts, len(keys)))
         first = np.searchsorted(starts, arrivals.indptr)
         predecessors = native_matrix(from_rows(first, arrivals.indices[starts], greatest, bellman.n_states))
-        values, most = np.zeros(bellman.n_states), min(20 * bellman.n_states + 100, _states_per_call(bellman) // 16 + 1)
+        values, most = (
+            np.zeros(bellman.n_states),
+            min(20 * bellman.n_states + 100, _states_per_call(bellman) // 16 + 1),
+        )
         while True:
             # The sweep was made without the common offset, and the priorities need it.
             offset = (1 - bellman.discount) * (values[0] - sweep.before[0])

@@ -59,7 +59,9 @@ class SweepingMethod(Method):
         if problem.horizon is None:
             return discounted.discounted(Bellman(pairs, problem.discount, budget), self._sweeps)
         if self._inductive:
-            return finite.backward_induction(Bellman(pairs, problem.discount, budget), problem.final, problem.horizon)
+            return finite.backward_induction(
+                Bellman(pairs, problem.discount, budget), problem.final, problem.horizon
+            )
         return finite.unrolled(pairs, problem.discount, problem.final, problem.horizon, budget, self._sweeps)
 
     def _finish(self, problem: Problem, budget: Budget, tolerance: float) -> Estimate:
@@ -79,7 +81,9 @@ class SweepingMethod(Method):
                 if not noted and len(lost := np.flatnonzero(np.isinf(estimate.values))):
                     noted = True
                     place = f"{plural(len(lost), 'state')}, such as {model._states[lost[0]]!r}"
-                    warn(f"no policy is sure to end from {place}; the value there is infinite. The policy keeps away.")
+                    warn(
+                        f"no policy is sure to end from {place}; the value there is infinite. The policy keeps away."
+                    )
                 yield step
         except UnboundedError as error:
             raise error.explain(model._states[error.state], model._terms.sign) from None

@@ -34,23 +34,33 @@ class ModifiedPolicyIteration(SweepingMethod):
         sweep = bellman.first_sweep(elimination)
         yield sweep
         # At discount 1 the method is only sure to converge from values that some policy earns.
-        values = bellman.evaluate(sweep) if bellman.ends else partial_evaluation(bellman, sweep, self.evaluations)[0]
+        values = (
+            bellman.evaluate(sweep)
+            if bellman.ends
+            else partial_evaluation(bellman, sweep, None, self.evaluations)[0]
+        )
         while np.isfinite(values).all():
-            sweep = bellman.backup(values, sweep.choice, elimination)
+            previous, sweep = sweep, bellman.backup(values, sweep.choice, elimination)
             yield sweep
-            values, _ = partial_evaluation(bellman, sweep, self.evaluations)
+            values, _ = partial_evaluation(bellman, sweep, previous, self.evaluations)
 
 
-def partial_evaluation(bellman: Bellman, sweep: Sweep, most: int, give_up: bool = False) -> tuple[Floats, bool]:
-    """Follow a sweep's policy until the changes are a hundredth of the sweep's own; say if they got there.
+def partial_evaluation(
+    bellman: Bellman, sweep: Sweep, previous: Sweep | None, most: int, least_rate: float = 1
+) -> tuple[Floats, bool]:
+    """Follow a sweep's policy until the changes are well below the sweep's own; say if they got there.
 
-    With `give_up`, stop as soon as the changes shrink far too slowly to get there in `most` sweeps.
+    The less the policy has just changed, the further it pays to go. After a few sweeps this gives up if
+    they have not each shrunk the changes by the factor `least_rate`, on average.
     """
-    chain, values = bellman.chain(sweep.choice), bellman.advance(sweep)
-    first = bellman.spread(sweep.least, sweep.most)
+    changed = 1.0 if previous is None else float(np.mean(previous.choice != sweep.choice))
+    values, first = bellman.advance(sweep), bellman.spread(sweep.least, sweep.most)
+    enough = first * min(max(changed / 2, 0.003), 0.2)
+    if bellman.discount < 1:
+        enough = max(enough, min(bellman.budget.tolerance * (1 - bellman.discount), first / 5))
     for count in range(1, most + 1):
-        values, *changes = chain.follow(values)
+        values, *changes = bellman.follow(values, sweep.choice)
         spread = bellman.spread(*changes)
-        if spread <= first / 100 or (give_up and count >= 8 and spread > first * 0.1 ** (count / most)):
+        if spread <= enough or (count >= 4 and spread > first * least_rate**count):
             break
-    return bellman.recentre(values), spread <= first / 100
+    return bellman.recentre(values), spread <= enough

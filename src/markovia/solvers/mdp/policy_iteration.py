@@ -25,7 +25,9 @@ class PolicyIteration(SweepingMethod):
         yield from improvements(bellman, sweep)
 
 
-def improvements(bellman: Bellman, sweep: Sweep, elimination: Elimination | None = None, accuracy: float = 0) -> Iterator[Sweep]:
+def improvements(
+    bellman: Bellman, sweep: Sweep, elimination: Elimination | None = None, accuracy: float = 0
+) -> Iterator[Sweep]:
     """Evaluate and improve a sweep's policy until it stops changing."""
     repeats = 0
     # Evaluating an unchanged policy again refines the solution of its linear system.

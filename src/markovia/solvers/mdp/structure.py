@@ -24,7 +24,7 @@ class Structure:
     @cached_property
     def exits(self) -> Flags:
         """The pairs that have no successor."""
-        return np.diff(self.pairs.transitions.indptr) == 0
+        return np.asarray(np.diff(self.pairs.transitions.indptr) == 0)
 
     @cached_property
     def absorbing(self) -> Flags:
@@ -33,18 +33,23 @@ class Structure:
         staying = self.exits.copy()
         single = np.flatnonzero(np.diff(moves.indptr) == 1)
         staying[single] = moves.indices[moves.indptr[single]] == self.pairs.states[single]
-        return ~self.owners(~staying)
+        return np.asarray(
+            np.bincount(self.pairs.states[staying], minlength=self.pairs.n_states)
+            == np.diff(self.pairs.first)
+        )
 
     def owners(self, chosen: Flags) -> Flags:
         """Mark the states that have any of the chosen pairs."""
-        return np.logical_or.reduceat(chosen, self.pairs.first[:-1])
+        marks = np.zeros(self.pairs.n_states, dtype=bool)
+        marks[self.pairs.states[chosen]] = True
+        return marks
 
     def graph(self, chosen: Flags | None = None) -> Sparse:
         """Return the moves from state to state, by all the pairs or the chosen ones. Entries may repeat."""
         moves, first = self.pairs.transitions, self.pairs.first
         if chosen is not None and not chosen.all():
             rows = np.flatnonzero(chosen)
-            moves, first = moves[rows], np.searchsorted(rows, first)
+            moves, first = moves[rows], np.searchsorted(rows, first).astype(np.int32)
         return from_rows(moves.indptr[first], moves.indices, moves.data, self.pairs.n_states)
 
     def components(self, chosen: Flags | None = None) -> Integers:
@@ -101,19 +106,28 @@ class Structure:
             safe &= ~hopeless
             _native.drop_dead_ends(self._arrivals, self.pairs.states, safe)
 
-    @cached_property
+    @property
     def depth(self) -> int:
-        """The most moves needed to get from a well-connected state to any that it can reach."""
+        """About the most moves needed to get from one state to another."""
+        return self._crossing[0]
+
+    @property
+    def connected(self) -> bool:
+        """Whether nearly all the states can reach each other, as far as two searches can tell."""
+        return self._crossing[1]
+
+    @cached_property
+    def _crossing(self) -> tuple[int, bool]:
         from scipy.sparse.csgraph import breadth_first_order
 
         graph, deepest = self.graph(), 0
         state = int(np.diff(graph.indptr).argmax())
+        # Setting out again from the far end finds the long way across.
         for _ in range(2):
             order, before = breadth_first_order(graph, state)
-            # Setting out again from the far end finds the long way across.
             walker, depth = int(order[-1]), 0
             state = int(before[walker]) if len(order) > 1 else state
             while before[walker] >= 0 and depth < 100_000:
                 walker, depth = int(before[walker]), depth + 1
             deepest = max(deepest, depth)
-        return deepest
+        return deepest, len(order) > 0.9 * graph.shape[0]

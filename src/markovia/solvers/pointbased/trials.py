@@ -1,6 +1,5 @@
 """The common form of the methods that search by trials from the start belief."""
 
-import random
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
@@ -18,8 +17,7 @@ class Walk(ABC):
     def __init__(self, search: Search, share: float, sampled: bool) -> None:
         self.search, self.graph, self.discount = search, search.graph, max(search.discount, 1e-9)
         self._share, self._sampled, self._drawing = share, sampled, sampled
-        # Without a seed every solve takes the same course.
-        self._random = random.Random(0 if search.budget.seed is None else search.budget.random.random())
+        self._random = search.budget.quick_random()
         # Near discount 1 a walk's own rule would let it run for millions of steps.
         self._depth = 100
         self.idle = 0

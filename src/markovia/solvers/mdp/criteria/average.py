@@ -32,36 +32,39 @@ class Recurrent(Bellman):
     def advance(self, sweep: Sweep) -> Floats:
         return self.recentre(sweep.before + DAMPING * (sweep.after - sweep.before))
 
-    def chain(self, choice: Indices) -> Bellman:
-        return Recurrent(self.rows_of(choice), 1.0, self.budget)
-
-    def follow(self, values: Floats) -> tuple[Floats, float, float]:
-        after, least, most = super().follow(values)
+    def follow(self, values: Floats, choice: Indices) -> tuple[Floats, float, float]:
+        after, least, most = super().follow(values, choice)
         return values + DAMPING * (after - values), least, most
 
     def evaluate(self, sweep: Sweep, accuracy: float = 0) -> Floats:
         """Return the relative values of the greedy policy, once it has been given one recurrent class."""
         choice, reference = self._unichain(sweep)
-        chain, size = self.rows_of(choice), self.n_states
+        chain, size = self.pairs.select(choice), self.n_states
         residual = chain.rewards + chain.transitions @ sweep.before - sweep.before
         # The gain takes the place of the reference state's unknown, whose correction is fixed at zero.
         others = np.ones(size)
         others[reference] = 0
         gain = from_rows(np.arange(size + 1), np.full(size, reference), np.ones(size), size)
-        matrix = (sparse.eye_array(size, format="csr") - chain.transitions) @ sparse.diags_array(others) + gain
-        correction = LinearSystem(sparse.csr_array(matrix), self.budget).solve(residual - residual[reference], accuracy)
+        matrix = (sparse.eye_array(size, format="csr") - chain.transitions) @ sparse.diags_array(
+            others
+        ) + gain
+        correction = LinearSystem(sparse.csr_array(matrix), self.budget).solve(
+            residual - residual[reference], accuracy
+        )
         return self.recentre(sweep.before + others * correction)
 
     def _unichain(self, sweep: Sweep) -> tuple[Indices, int]:
         """Keep the most promising recurrent class, and steer into it (Haviv and Puterman)."""
-        chain = Structure(self.rows_of(sweep.choice), self.budget)
+        chain = Structure(self.pairs.select(sweep.choice), self.budget)
         classes, _ = chain.end_components(np.ones(self.n_states, dtype=bool))
         recurrent = np.flatnonzero(classes >= 0)
         reference = int(recurrent[(sweep.after - sweep.before)[recurrent].argmax()])
         if classes.max() == 0:
             return sweep.choice, reference
         keep = np.zeros(len(self.pairs.rewards), dtype=bool)
-        keep[sweep.choice[chain.routes(classes == classes[reference], np.ones(self.n_states, dtype=bool)) >= 0]] = True
+        keep[
+            sweep.choice[chain.routes(classes == classes[reference], np.ones(self.n_states, dtype=bool)) >= 0]
+        ] = True
         return self.structure.routes(keep, np.ones(len(keep), dtype=bool)), reference
 
 
@@ -88,7 +91,11 @@ def component_models(
         states, counts = np.unique(pairs.states[own], return_counts=True)
         moves = pairs.transitions[own]
         moves = from_rows(moves.indptr, np.searchsorted(states, moves.indices), moves.data, len(states))
-        yield states, own, Pairs(offsets(counts).astype(np.int32), pairs.actions[own], moves, pairs.rewards[own])
+        yield (
+            states,
+            own,
+            Pairs(offsets(counts).astype(np.int32), pairs.actions[own], moves, pairs.rewards[own]),
+        )
 
 
 def average(pairs: Pairs, budget: Budget, sweeps: Sweeps) -> Iterator[Estimate]:

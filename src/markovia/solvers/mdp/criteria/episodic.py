@@ -38,7 +38,7 @@ class Episodic(Bellman):
 
     def made_proper(self, choice: Indices) -> Indices:
         """Return a policy that is sure to end, and differs from `choice` only where that is trapped."""
-        chain = Structure(self.rows_of(choice), self.budget)
+        chain = Structure(self.pairs.select(choice), self.budget)
         trapped = chain.routes(chain.exits, np.ones(self.n_states, dtype=bool)) < 0
         return np.where(trapped, self.first_choice, choice)
 
@@ -90,7 +90,9 @@ class _Prover:
 
     def prove(self, sweep: Sweep, last: bool = False) -> Estimate:
         pairs, values, choice = self._pairs, sweep.before, sweep.choice
-        advantages = pairs.rewards + self._problem.discount * (pairs.transitions @ values) - values[pairs.states]
+        advantages = (
+            pairs.rewards + self._problem.discount * (pairs.transitions @ values) - values[pairs.states]
+        )
         padding = sweep.slack + 4 * EPSILON * np.abs(advantages)
         gains, losses = advantages + padding, (padding - advantages)[choice]
         below, above = np.full(len(values), -np.inf), self.ceiling - values
@@ -110,7 +112,9 @@ class _Prover:
 
         def good() -> bool:
             gap = float((above - below).max())
-            return gap <= self._problem.budget.tolerance or (gap < np.inf and sweep.residual > 16 * sweep.slack)
+            return gap <= self._problem.budget.tolerance or (
+                gap < np.inf and sweep.residual > 16 * sweep.slack
+            )
 
         if self._known is not None:
             attempt(self._known)

@@ -76,7 +76,9 @@ def unroll(pairs: Pairs, final: Floats, horizon: int) -> Pairs:
     )
 
 
-def unrolled(pairs: Pairs, discount: float, final: Floats, horizon: int, budget: Budget, sweeps: Sweeps) -> Iterator[Estimate]:
+def unrolled(
+    pairs: Pairs, discount: float, final: Floats, horizon: int, budget: Budget, sweeps: Sweeps
+) -> Iterator[Estimate]:
     """Run any method's sweeps on the model with time in its state."""
     size, copies = pairs.n_states, unroll(pairs, final, horizon)
     problem = Episodic(copies, discount, budget, copies.first[:-1])
@@ -86,7 +88,9 @@ def unrolled(pairs: Pairs, discount: float, final: Floats, horizon: int, budget:
         return ((estimate.choice()[size:] - size) % len(pairs.rewards)).reshape(horizon, size)
 
     def at_the_start(estimate: Estimate) -> Estimate:
-        values, below, above = (np.asarray(x)[-size:] for x in (estimate.values, estimate.below, estimate.above))
+        values, below, above = (
+            np.asarray(x)[-size:] for x in (estimate.values, estimate.below, estimate.above)
+        )
         return Estimate(values, below, above, lambda: stages(estimate))
 
     return map(at_the_start, episodic(problem, sweeps, np.repeat(np.arange(1.0, horizon + 2), size)))

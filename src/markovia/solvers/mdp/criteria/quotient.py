@@ -19,7 +19,9 @@ class Quotient:
     It keeps every pair that leaves, and gains an exit that pays `staying[component]`.
     """
 
-    def __init__(self, structure: Structure, component: Integers, inside: Flags, staying: Floats, budget: Budget) -> None:
+    def __init__(
+        self, structure: Structure, component: Integers, inside: Flags, staying: Floats, budget: Budget
+    ) -> None:
         self._original, self._inside, self._budget = structure, inside, budget
         pairs, count = structure.pairs, len(staying)
         # A component stands where its first state stood, which keeps any band or locality.
@@ -53,7 +55,9 @@ class Quotient:
             return
         if not safe.all():
             moves = pairs.transitions[usable]
-            moves = from_rows(moves.indptr, (np.cumsum(alive) - 1)[moves.indices], moves.data, int(alive.sum()))
+            moves = from_rows(
+                moves.indptr, (np.cumsum(alive) - 1)[moves.indices], moves.data, int(alive.sum())
+            )
             first = np.searchsorted(usable, pairs.first[np.append(alive, True)]).astype(np.int32)
             pairs = Pairs(first, pairs.actions[usable], moves, pairs.rewards[usable])
         problem = Episodic(pairs, 1.0, self._budget, np.searchsorted(usable, routes[alive]).astype(np.int32))

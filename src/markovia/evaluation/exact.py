@@ -1,0 +1,123 @@
+"""What a policy or a set of values is worth in an MDP, without sampling."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from markovia.errors import MarkoviaError
+from markovia.models.arrays import Floats, as_floats, as_number
+from markovia.models.labels import Labels
+from markovia.models.mdp import MDP
+from markovia.models.pairs import Rows
+from markovia.policies.given import make_policy
+from markovia.policies.policy import Policy
+from markovia.policies.table import StatePolicy
+from markovia.solvers.budget import Budget
+from markovia.solvers.driver import own_sign
+from markovia.solvers.mdp.estimate import UnboundedError, to_step
+from markovia.solvers.mdp.following import following, induced, pair_weights
+from markovia.solvers.mdp.method import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A policy's value, proven.
+
+    Attributes
+    ----------
+    lower, upper
+        Bounds on its value at the start, in the model's own sign.
+    values, error_bound
+        Its value in each state, and the most by which any of them is off.
+    """
+
+    lower: float | None
+    upper: float | None
+    values: Floats
+    error_bound: float
+
+
+def evaluate(model: MDP, policy: Any) -> Evaluation:
+    """Return the value of a policy under the model's criterion, as exactly as rounding allows.
+
+    `policy` is a `Policy`, or a rule in any form that `make_policy` takes. Where a partial policy has no
+    action, the first that is offered is taken.
+
+    Examples
+    --------
+    >>> from markovia import problems
+    >>> round(evaluate(problems.four_by_three(), lambda cell: "Up").lower, 4)
+    -1.4662
+    """
+    rules, budget = _state_policy(model, policy), Budget(tolerance=0)
+    try:
+        estimate = following(
+            Problem.of(model), lambda step: pair_weights(model, rules._rule_in(model, step)), budget, 0
+        )
+        step = to_step(model, estimate)
+    except UnboundedError as error:
+        raise error.explain(model._states[error.state], model._sign, " of this policy") from None
+    answer = step.answer()
+    assert answer.values is not None
+    assert answer.error_bound is not None
+    return Evaluation(*own_sign(model._sign, step), answer.values, answer.error_bound)
+
+
+def induced_chain(model: MDP, policy: Any, step: int = 0) -> MDP:
+    """Return the Markov reward process that a policy makes of a model, as an MDP with one action.
+
+    Its matrix is `chain.transitions[0]`. For a policy that changes with time, `step` picks the rule.
+    """
+    chain = induced(model._pairs, pair_weights(model, _state_policy(model, policy)._rule_in(model, step)))
+    rows = Rows(chain.states, chain.actions, chain.transitions, model._sign * chain.rewards)
+    return MDP._from_rows([rows], model._states, Labels("action", 1), model._terms.without_notes())
+
+
+def q_values(model: MDP, values: Any) -> Floats:
+    """Return, by state and action, the reward plus the discounted expectation of `values`.
+
+    An action that is not offered is infinitely bad. Under the average criterion, pass the bias.
+    """
+    vector = as_floats(values, "the values")
+    if not isinstance(model, MDP) or vector.shape != (model.n_states,):
+        raise MarkoviaError("q_values() takes an MDP and one value for each of its states.")
+    pairs = model._pairs
+    return model._table(pairs.rewards + model.discount * (pairs.transitions @ (model._sign * vector)))
+
+
+def iterations_needed(model: MDP, tolerance: float) -> int:
+    """Return how many steps of value iteration are sure to bring every value within `tolerance`.
+
+    This is the a-priori count log(2 R / (tolerance (1 - discount))) / log(1 / discount), with R the largest
+    absolute reward. `solve` usually proves convergence far sooner.
+
+    >>> iterations_needed(MDP([[[1]]], [1], discount=0.9), 0.01)
+    73
+    """
+    if model.horizon is not None:
+        return model.horizon
+    if model.discount == 1 or not as_number(tolerance, "the tolerance") > 0:
+        raise MarkoviaError(
+            "the count is known in advance only for a discount below 1 and a positive tolerance."
+        )
+    ratio = 2 * float(np.abs(model._pairs.rewards).max()) / (tolerance * (1 - model.discount))
+    return (
+        0
+        if ratio <= 1
+        else 1
+        if model.discount == 0
+        else math.ceil(math.log(ratio) / -math.log(model.discount))
+    )
+
+
+def _state_policy(model: MDP, policy: Any) -> StatePolicy:
+    if not isinstance(model, MDP):
+        raise MarkoviaError(
+            f"this takes an MDP, not {type(model).__name__}. To estimate a value, use simulate()."
+        )
+    result = policy if isinstance(policy, Policy) else make_policy(model, policy)
+    result._origin.check(model, same_numbers=False)
+    assert isinstance(result, StatePolicy)
+    return result

@@ -1,0 +1,148 @@
+"""MDPs and their policies as tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import IO, Any
+
+import numpy as np
+
+from markovia.errors import MarkoviaError, plural, warn
+from markovia.formats import sheets
+from markovia.formats.intake import Source
+from markovia.formats.sheets import Sheet
+from markovia.models.arrays import row_of_each_entry
+from markovia.models.distributions import RowError
+from markovia.models.labels import Labels
+from markovia.models.mdp import MDP
+from markovia.models.model import Model
+from markovia.models.outcomes import Outcomes
+from markovia.models.terms import Terms, sign_of
+from markovia.policies.given import make_policy
+from markovia.policies.policy import Policy
+from markovia.policies.stochastic import StochasticPolicy
+from markovia.policies.table import StatePolicy
+
+COLUMNS = ("state", "action", "next_state", "probability")
+
+
+def read_model(source: Source, settings: Mapping[str, Any]) -> MDP:
+    """Read one outcome from each row. A state with no rows of its own is terminal."""
+    sheet = Sheet.read(source, [*COLUMNS, "reward", "cost"])
+    if "reward" in sheet and "cost" in sheet:
+        raise source.error("give a 'reward' column or a 'cost' column, not both.", sheet.header_line)
+    objective = "cost" if "cost" in sheet else "reward"
+    (origins, targets), (taken,) = sheet.labels("state", "next_state"), sheet.labels("action")
+    chances, paid = sheet.numbers("probability", objective)
+    states, actions = _labels(sheet, "state", origins + targets), _labels(sheet, "action", taken)
+    if not settings:
+        raise source.error("a table holds no discount: pass a discount, a horizon or a criterion.")
+
+    outcomes, first_row = Outcomes(), dict[tuple[int, int], int]()
+    for row, (origin, action, target) in enumerate(zip(origins, taken, targets, strict=True)):
+        if chances[row] < 0:
+            raise sheet.error(row, "probability", f"{chances[row]:g} is not a probability.")
+        pair = states.index(origin), actions.index(action)
+        first_row.setdefault(pair, row)
+        outcomes.add(*pair, states.index(target), chances[row], paid[row])
+    live = set(origins)
+    ends = [state for state in states if state not in live]
+    try:
+        terms = Terms.resolve(states, sign_of(objective), terminal=ends, **settings)
+        model = MDP._from_rows(outcomes.rows(len(states)), states, actions, terms)
+    except RowError as error:
+        row = first_row.get((error.state, error.action), origins.index(states[error.state]))
+        raise source.error(error, sheet.lines[row]) from None
+    except MarkoviaError as error:
+        raise source.error(error) from None
+    if ends:
+        names = Labels("state", ends)
+        warn(f"{source.name}: {plural(len(ends), 'state')} with no rows became terminal, worth 0: {names}.")
+    return model
+
+
+def _labels(sheet: Sheet, noun: str, cells: Sequence[Any]) -> Labels:
+    """Return labels in order of appearance, or in numerical order."""
+    distinct = list(dict.fromkeys(cells))
+    if isinstance(distinct[0], int):
+        return Labels(noun, sorted(distinct))
+    by_letters: dict[str, str] = {}
+    for label in distinct:
+        if (twin := by_letters.setdefault(label.casefold(), label)) != label and len(label) > 1:
+            line = sheet.lines[cells.index(label) % len(sheet.lines)]
+            raise sheet.source.error(
+                f"the {noun} {label!r} differs only in case from {twin!r}. Spell them alike.", line
+            )
+    return Labels(noun, distinct)
+
+
+def _model_rows(model: Model) -> Iterator[Sequence[Any]]:
+    pairs = model._pairs
+    lost = [
+        f"the {model.criterion} criterion" if model.discount == 1 else f"the discount ({model.discount:g})"
+    ]
+    lost += ["the horizon"] * (model.horizon is not None) + ["the start"] * bool(np.ptp(model.start) > 0)
+    warn(f"a table does not keep {' or '.join(lost)}.")
+    yield [*COLUMNS, model.objective]
+    rows, paid = row_of_each_entry(pairs.transitions), model._sign * model._exported_rewards() + 0.0
+    columns = (
+        pairs.states[rows],
+        pairs.actions[rows],
+        pairs.transitions.indices,
+        pairs.transitions.data,
+        paid[rows],
+    )
+    for state, action, after, chance, reward in zip(*(column.tolist() for column in columns), strict=True):
+        yield model._states[state], model._actions[action], model._states[after], chance, reward
+
+
+def write_model_csv(model: Model, stream: IO[bytes]) -> None:
+    """Write one row for each transition."""
+    sheets.write_csv(_model_rows(model), stream)
+
+
+def write_model_xlsx(model: Model, stream: IO[bytes]) -> None:
+    """Write one row for each transition."""
+    sheets.write_xlsx(_model_rows(model), stream)
+
+
+def write_policy(policy: Policy, stream: IO[bytes]) -> None:
+    """Write state, action and value; then the probability if it is stochastic, and the step under a horizon."""
+    assert isinstance(policy, StatePolicy)
+    origin = policy._origin
+    shown = [True, True, True, isinstance(policy, StochasticPolicy), origin.horizon is not None]
+
+    def rows() -> Iterator[Sequence[Any]]:
+        yield "state", "action", "value", "probability", "step"
+        values = [None if np.isnan(value) else value for value in policy._values.tolist()]
+        for step in range(origin.horizon or 1):
+            rule = policy._rule(step)
+            for state, action, chance in zip(
+                *(x.tolist() for x in (row_of_each_entry(rule), rule.indices, rule.data)), strict=True
+            ):
+                yield (
+                    origin.states[state],
+                    origin.actions[action],
+                    None if step else values[state],
+                    chance,
+                    step,
+                )
+
+    sheets.write_csv(
+        ([cell for cell, keep in zip(row, shown, strict=True) if keep] for row in rows()), stream
+    )
+
+
+def read_policy(source: Source, model: Model) -> Policy:
+    """Read a table of states and actions, perhaps with probabilities and steps."""
+    if not isinstance(model, MDP):
+        raise source.error("a table of actions by state is a policy only for an MDP.")
+    sheet = Sheet.read(source, ["state", "action", "value", "probability", "step"])
+    states, actions = sheet.positions("state", model._states), sheet.positions("action", model._actions)
+    chances = sheet.numbers("probability")[0] if "probability" in sheet else [1.0] * len(states)
+    steps = sheet.numbers("step")[0] if "step" in sheet else [0.0] * len(states)
+    rules: dict[float, dict[Any, dict[Any, float]]] = {}
+    for step, state, action, chance in zip(steps, states, actions, chances, strict=True):
+        rules.setdefault(step, {}).setdefault(model._states[state], {})[model._actions[action]] = chance
+    try:
+        return make_policy(model, *(rules[step] for step in sorted(rules)))
+    except MarkoviaError as error:
+        raise source.error(error) from None

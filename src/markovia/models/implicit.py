@@ -1,0 +1,186 @@
+"""MDPs given by Python functions."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Literal, NamedTuple, TypeAlias
+
+from markovia.errors import MarkoviaError
+from markovia.models.arrays import as_number
+from markovia.models.distributions import ROUNDING_LIMIT, Row
+from markovia.models.labels import Labels
+from markovia.models.outcomes import Outcomes
+from markovia.models.pairs import LARGEST_REWARD, Rows
+from markovia.models.terms import Criterion, resolve_criterion, sign_of
+
+Successors: TypeAlias = Callable[[Any, Any], Iterable[tuple[Any, float, float]]]
+Actions: TypeAlias = Iterable[Hashable] | Callable[[Any], Iterable[Hashable]]
+Terminal: TypeAlias = Iterable[Hashable] | Mapping[Any, float] | Callable[[Any], bool] | None
+
+
+class Option(NamedTuple):
+    """One action in one state. The reward is to be maximised, and the probabilities sum to 1."""
+
+    action: Any
+    reward: float
+    following: dict[Any, float]
+
+
+@dataclass(frozen=True, eq=False)
+class ImplicitMDP:
+    """An MDP that is never enumerated: the RTDP methods ask only about the states that they reach.
+
+    Parameters
+    ----------
+    successors
+        A function of a state and an action that gives (next state, probability, reward) for each outcome.
+        States are any hashable values. No outcome means that the action is not offered.
+    start
+        A state, or a dictionary from states to probabilities.
+    actions
+        A list, or a function from a state to one.
+    discount
+        Between 0 and 1.
+    terminal
+        A function that tells whether a state ends the process, a collection of such states, or a mapping
+        from them to their values.
+    objective
+        "cost" if the outcomes give costs to minimise.
+
+    Examples
+    --------
+    >>> from markovia import LRTDP, solve
+    >>> def hop(place, length):
+    ...     return [(place + length, 1 / length, 1), (place, 1 - 1 / length, 1)]
+    >>> line = ImplicitMDP(hop, start=0, actions=[1, 2], discount=1, terminal=lambda x: x >= 9, objective="cost")
+    >>> round(solve(line, LRTDP(heuristic=0)).upper, 3)
+    9.0
+    """
+
+    _kind: ClassVar[str] = "implicit-mdp"
+    horizon: ClassVar[None] = None
+
+    successors: Successors
+    _: KW_ONLY
+    start: Any
+    actions: Actions
+    discount: float
+    terminal: Terminal = None
+    objective: Literal["reward", "cost"] = "reward"
+
+    def __post_init__(self) -> None:
+        if not callable(self.successors):
+            raise MarkoviaError("successors must be a function of a state and an action.")
+        resolve_criterion(None, self.discount, None)
+        sign_of(self.objective)
+        if not callable(self.actions):
+            vars(self)["actions"] = tuple(Labels("action", self.actions))
+        if not callable(self.terminal):
+            ends = self.terminal or ()
+            vars(self)["terminal"] = dict(ends) if isinstance(ends, Mapping) else dict.fromkeys(ends, 0.0)
+        _ = self._start
+
+    @property
+    def criterion(self) -> Criterion:
+        return "discounted" if self.discount < 1 else "total"
+
+    @property
+    def _sign(self) -> int:
+        return sign_of(self.objective)
+
+    @cached_property
+    def _start(self) -> dict[Any, float]:
+        given = self.start.items() if isinstance(self.start, dict) else [(self.start, 1.0)]
+        return _distribution(
+            ((state, probability, 0) for state, probability in given), Row("the start probabilities")
+        )[0]
+
+    def _worth(self, state: Any) -> float | None:
+        """Return a terminal state's value, to be maximised; None for any other state."""
+        if callable(self.terminal):
+            return 0.0 if self.terminal(state) else None
+        assert isinstance(self.terminal, Mapping)
+        if state not in self.terminal:
+            return None
+        return self._sign * as_number(self.terminal[state], f"the value of state {state!r}")
+
+    def _options(self, state: Any) -> list[Option]:
+        options = []
+        for action in self.actions(state) if callable(self.actions) else self.actions:
+            outcomes = self.successors(state, action)
+            # Running a generator here keeps the user's own errors apart from those of its results.
+            outcomes = list(outcomes) if isinstance(outcomes, Iterable) else outcomes
+            if outcomes not in (None, []):
+                following, reward = _distribution(outcomes, _Place(state, action))
+                options.append(Option(action, self._sign * reward, following))
+        if not options:
+            raise MarkoviaError(
+                f"no action is available in state {state!r}. Give it outcomes, or make it terminal."
+            )
+        return options
+
+    def _explore(self, most: int) -> tuple[list[Rows], Labels, Labels, dict[Any, float]]:
+        """Enumerate the reachable states. Return the rows, the labels and the terminal values."""
+        number = {state: place for place, state in enumerate(self._start)}
+        queue, outcomes, ends = list(number), Outcomes(), {}
+        actions = (
+            {} if callable(self.actions) else {action: place for place, action in enumerate(self.actions)}
+        )
+        for place, state in enumerate(queue):
+            if (worth := self._worth(state)) is not None:
+                ends[state] = self._sign * worth
+                continue
+            for action, reward, following in self._options(state):
+                for after, probability in following.items():
+                    if after not in number:
+                        number[after] = len(queue)
+                        queue.append(after)
+                    outcomes.add(
+                        place,
+                        actions.setdefault(action, len(actions)),
+                        number[after],
+                        probability,
+                        self._sign * reward,
+                    )
+            if len(queue) > most:
+                raise MarkoviaError(
+                    f"more than {most:,} states can be reached, such as {queue[-1]!r}. Raise max_states, or "
+                    "solve an ImplicitMDP, which is never enumerated."
+                )
+        return outcomes.rows(len(queue)), Labels("state", queue), Labels("action", actions or 1), ends
+
+
+class _Place(NamedTuple):
+    """Names a state and an action, but only if there is an error to report."""
+
+    state: Any
+    action: Any
+
+    def error(self, fault: str) -> MarkoviaError:
+        return MarkoviaError(f"the outcomes of action {self.action!r} from state {self.state!r} {fault}.")
+
+
+def _distribution(
+    outcomes: Iterable[tuple[Any, float, float]], place: Row | _Place
+) -> tuple[dict[Any, float], float]:
+    """Return the normalised probability of each next state, and the mean reward."""
+    following: dict[Any, float] = {}
+    reward = 0.0
+    try:
+        for state, probability, paid in outcomes:
+            if not probability >= 0:
+                raise place.error(f"include {probability!r}, which is not a probability")
+            if probability:
+                following[state] = following.get(state, 0.0) + float(probability)
+                reward += probability * paid
+    except MarkoviaError:
+        raise
+    except (TypeError, ValueError) as error:
+        raise place.error(f"must each be (hashable next state, probability, reward): {error}") from None
+    total = math.fsum(following.values())
+    if not abs(total - 1) <= ROUNDING_LIMIT:
+        raise place.error(f"sum to {total:.10g}, not 1")
+    if not abs(reward) <= LARGEST_REWARD:
+        raise place.error(f"have a mean reward of {reward:g}, which must be finite")
+    return {state: probability / total for state, probability in following.items()}, float(reward) / total

@@ -1,0 +1,75 @@
+"""The agents that run policies."""
+
+from typing import Any
+
+import numpy as np
+
+from markovia.errors import MarkoviaError
+from markovia.models.arrays import Integers
+from markovia.models.hidden import HiddenModel
+from markovia.models.implicit import ImplicitMDP
+from markovia.models.model import Model
+from markovia.policies.policy import Agent, Crowd, Policy
+
+_UNCERTAIN = "the start is uncertain: observe() it first, or give agent(model, start=...)."
+
+
+class ModelAgent(Agent):
+    """Runs a policy on an explicit model, as a crowd of one."""
+
+    def __init__(self, policy: Policy, model: Model, random: np.random.Generator) -> None:
+        self._policy, self._model, self._random = policy, model, random
+        self.reset()
+
+    def reset(self) -> None:
+        possible = np.unique(np.flatnonzero(self._model.start) // self._model._n_hidden)
+        self._steps = 0
+        self._action: Integers | None = None
+        self._crowd = self._policy._crowd(self._model, possible, self._random) if len(possible) == 1 else None
+
+    def _started(self) -> Crowd:
+        if self._crowd is None:
+            raise MarkoviaError(_UNCERTAIN)
+        return self._crowd
+
+    @property
+    def belief(self) -> Any:
+        return self._started().belief()
+
+    def act(self) -> Any:
+        if self._action is None:
+            self._action = self._started().act(self._steps)
+        return self._model._actions[int(self._action[0])]
+
+    def observe(self, observation: Any, action: Any = None) -> None:
+        model = self._model
+        taken = self._action if action is None else np.array([model._actions.index(action)])
+        if taken is not None:
+            signal = model._signal_index(observation)
+            self._started().observe(taken, np.array([signal]))
+            self._steps += 1
+        elif not isinstance(model, HiddenModel):
+            seen = np.array([model._signal_index(observation)])
+            self._crowd = self._policy._crowd(model, seen, self._random)
+        else:
+            raise MarkoviaError("an observation follows an action: call act() first, or pass action=.")
+        self._action = None
+
+
+class FunctionAgent(Agent):
+    """Runs a policy on a model that is given by functions."""
+
+    def __init__(self, policy: Policy, model: ImplicitMDP) -> None:
+        self._policy, self._model = policy, model
+        self.reset()
+
+    def reset(self) -> None:
+        self._possible = list(self._model._start)
+
+    def act(self) -> Any:
+        if len(self._possible) > 1:
+            raise MarkoviaError(_UNCERTAIN)
+        return self._policy._option(self._model, self._possible[0]).action
+
+    def observe(self, observation: Any, action: Any = None) -> None:
+        self._possible = [observation]

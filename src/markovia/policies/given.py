@@ -1,0 +1,90 @@
+"""Policies that users write themselves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from markovia.errors import MarkoviaError, plural, warn
+from markovia.models.arrays import Sparse, as_number, as_sparse, row_of_each_entry
+from markovia.models.distributions import Row, normalise_rows
+from markovia.models.mdp import MDP
+from markovia.policies.origin import Origin
+from markovia.policies.policy import Policy
+from markovia.policies.stochastic import StochasticPolicy
+from markovia.policies.table import TablePolicy
+
+
+def make_policy(model: MDP, *rules: Any) -> Policy:
+    """Return the policy of an MDP that follows one rule, or one rule for each decision of its horizon.
+
+    A rule gives each state an action, or a mapping from actions to probabilities. It is a list in the order
+    of the states, a mapping from states, a function of the state, or an (S, A) array of probabilities.
+    Terminal states may be left out.
+
+    Examples
+    --------
+    >>> from markovia import problems
+    >>> policy = make_policy(problems.four_by_three(), lambda cell: {"Up": 0.5, "Right": 0.5})
+    >>> policy.probabilities((1, 1))
+    {'Up': 0.5, 'Right': 0.5}
+    """
+    if not isinstance(model, MDP):
+        raise MarkoviaError(f"a rule by state needs an MDP, not {type(model).__name__}.")
+    if len(rules) not in (1, model.horizon):
+        allowed = (
+            f"one rule, or {model.horizon} for the horizon"
+            if model.horizon
+            else "one rule, as it has no horizon"
+        )
+        raise MarkoviaError(f"this model takes {allowed}; {len(rules)} were given.")
+    stages = [_table(model, rule) for rule in reversed(rules)]
+    origin, unknown = Origin.of(model), np.full(model.n_states, np.nan)
+    if all(stage.nnz == model.n_states for stage in stages):
+        return TablePolicy(origin, np.array([stage.indices for stage in stages], dtype=np.int32), unknown)
+    return StochasticPolicy(origin, stages, unknown)
+
+
+def _table(model: MDP, rule: Any) -> Sparse:
+    shape, ends = (model.n_states, model.n_actions), model._terms.terminal
+    listed = isinstance(rule, list) and all(isinstance(row, list | np.ndarray) for row in rule)
+    table = as_sparse(rule, "the rule") if listed or getattr(rule, "ndim", 1) == 2 else _by_state(model, rule)
+    if table.shape != shape:
+        raise MarkoviaError(f"the rule has shape {table.shape}, but the states and actions make {shape}.")
+    # A terminal state takes the first action, which is its loop.
+    looping = sparse.csr_array(
+        (ends * 1.0, (np.arange(len(ends)), np.zeros(len(ends), dtype=int))), shape=shape
+    )
+    table = as_sparse(sparse.diags_array(~ends * 1.0) @ table + looping, "the rule")
+    for note in normalise_rows(
+        table, lambda row: Row(f"the action probabilities of state {model._states[row]!r}")
+    ):
+        warn(note)
+    model._pairs_taken(row_of_each_entry(table), table.indices)
+    return table
+
+
+def _by_state(model: MDP, rule: Any) -> Sparse:
+    states, live = model._states, np.flatnonzero(~model._terms.terminal).tolist()
+    if callable(rule):
+        given = {state: rule(states[state]) for state in live}
+    elif isinstance(rule, Mapping):
+        given = {states.index(state): choice for state, choice in rule.items()}
+    elif isinstance(rule, str) or not hasattr(rule, "__len__") or len(rule) != len(states):
+        raise MarkoviaError(f"the rule must give an action for each of the {plural(len(states), 'state')}.")
+    else:
+        given = dict(enumerate(rule))
+    rows, columns, chances = [], [], []
+    for state in live:
+        if state not in given:
+            raise MarkoviaError(f"the rule gives no action for state {states[state]!r}.")
+        for action, chance in (
+            given[state].items() if isinstance(given[state], Mapping) else [(given[state], 1)]
+        ):
+            rows.append(state)
+            columns.append(model._actions.index(action))
+            chances.append(as_number(chance, "a probability"))
+    return sparse.csr_array(
+        (chances, (rows, columns)), shape=(model.n_states, model.n_actions), dtype=np.float64
+    )

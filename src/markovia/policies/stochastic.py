@@ -1,0 +1,85 @@
+"""Policies that draw the action at random, by state."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from markovia.errors import plural
+from markovia.models.arrays import Floats, Integers, Sparse, as_generator, from_rows, reduce_rows
+from markovia.models.model import Model
+from markovia.models.sampling import RowSampler
+from markovia.policies.origin import Origin
+from markovia.policies.policy import Crowd, demand, stage_at, within
+from markovia.policies.table import StateCrowd, StatePolicy
+
+
+class StochasticPolicy(StatePolicy):
+    """A probability for each action in each state and, under a horizon, each number of decisions left."""
+
+    _kind = "stochastic-table"
+
+    def __init__(self, origin: Origin, stages: Sequence[Sparse], values: Floats) -> None:
+        self._origin, self._stages, self._values = origin, tuple(stages), values
+
+    def action(self, x: Any, /, step: int = 0, *, seed: int | np.random.Generator | None = None) -> Any:
+        """Draw an action for a state."""
+        chances = self.probabilities(x, step)
+        return list(chances)[as_generator(seed).choice(len(chances), p=list(chances.values()))]
+
+    def probabilities(self, x: Any, /, step: int = 0) -> dict[Any, float]:
+        row = self._rule(step)[[self._origin.states.index(x)]]
+        return {
+            self._origin.actions[action]: float(p) for action, p in zip(row.indices, row.data, strict=True)
+        }
+
+    def _rule(self, step: int) -> Sparse:
+        return self._stages[stage_at(step, self._origin.horizon, len(self._stages))]
+
+    def _crowd(self, model: Model, seen: Integers, random: np.random.Generator) -> Crowd:
+        sampler = cache(lambda stage: RowSampler(self._stages[stage]))
+        horizon, count = self._origin.horizon, len(self._stages)
+        return StateCrowd(
+            seen, lambda states, step: sampler(stage_at(step, horizon, count)).draw(states, random)
+        )
+
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        rows = sparse.csr_array(sparse.vstack(self._stages, format="csr"))
+        return {
+            "first": rows.indptr,
+            "actions": rows.indices,
+            "probabilities": rows.data,
+            "values": self._values,
+        }
+
+    @classmethod
+    def _from_arrays(cls, origin: Origin, arrays: Mapping[str, NDArray[Any]]) -> Self:
+        first, actions, chances, size = (
+            arrays["first"],
+            arrays["actions"],
+            arrays["probabilities"],
+            len(origin.states),
+        )
+        demand(first.ndim == 1 and len(first) > 1 and (len(first) - 1) % size == 0, "wrong table size")
+        demand(
+            first[0] == 0 and within(np.diff(first), 1, 2**31) and arrays["values"].shape == (size,),
+            "bad rows",
+        )
+        demand(
+            actions.shape == chances.shape == (first[-1],) and within(actions, 0, len(origin.actions)),
+            "bad actions",
+        )
+        demand(
+            chances.min() >= 0 and np.allclose(reduce_rows(np.add, chances, first), 1, rtol=1e-9),
+            "bad probabilities",
+        )
+        rows = from_rows(first, actions, chances, len(origin.actions))
+        return cls(
+            origin, [rows[begin : begin + size] for begin in range(0, rows.shape[0], size)], arrays["values"]
+        )
+
+    def __repr__(self) -> str:
+        return f"<a table of action probabilities for {plural(len(self._origin.states), 'state')}>"
