@@ -63,6 +63,18 @@ class Lanes {
     });
   }
 
+  // lane = max(lane, top - row[lane])
+  void raise_to_gap(T top, const T* row) {
+    update(row, [&](Pack& pack, const Pack& x) {
+      const Pack gap = top - x;
+      pack = gap > pack ? gap : pack;
+    });
+  }
+
+  void store(T* row) const {
+    for (std::size_t k = 0; k < kCount / kWidth; ++k) *reinterpret_cast<Unaligned*>(row + k * kWidth) = packs_[k];
+  }
+
   // Whether lane * scale[lane] < limit in any lane; with no scale, whether lane < limit.
   bool any_below(T limit, const T* scale = nullptr) const {
     Lanes scaled = *this;

@@ -43,6 +43,7 @@ struct Matrix {
   Sparse rows;
 };
 
+void bind_exact(nb::module_& module);
 void bind_mdp(nb::module_& module);
 void bind_pointbased(nb::module_& module);
 

@@ -13,10 +13,14 @@ from markovia.formats.files import load_policy as load_policy
 from markovia.formats.files import save as save
 from markovia.models.implicit import ImplicitMDP as ImplicitMDP
 from markovia.models.mdp import MDP as MDP
+from markovia.models.momdp import MOMDP as MOMDP
 from markovia.models.pomdp import POMDP as POMDP
 from markovia.policies.given import make_policy as make_policy
 from markovia.policies.policy import Agent as Agent
 from markovia.policies.policy import Policy as Policy
+from markovia.solvers.exact.methods import Enumeration as Enumeration
+from markovia.solvers.exact.methods import IncrementalPruning as IncrementalPruning
+from markovia.solvers.exact.methods import Witness as Witness
 from markovia.solvers.mdp.in_place import GaussSeidel as GaussSeidel
 from markovia.solvers.mdp.in_place import GeneralisedPolicyIteration as GeneralisedPolicyIteration
 from markovia.solvers.mdp.in_place import PrioritisedSweeping as PrioritisedSweeping

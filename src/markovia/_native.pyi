@@ -1,3 +1,5 @@
+from collections.abc import Callable, Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -45,6 +47,20 @@ def drop_dead_ends(arrivals: Matrix, owners: _Indices, alive: NDArray[np.bool_])
 def search_back(
     arrivals: Matrix, owners: _Indices, lengths: _Floats, distances: _Floats, routes: _Indices
 ) -> None: ...
+
+class Hooks:
+    def __init__(
+        self, poll: Callable[[], None], fallback: Callable[[list[float], list[float]], list[float]], /
+    ) -> None: ...
+
+_Pruned = tuple[_Indices, _Floats, float]
+
+def prune(vectors: _Floats, seeds: _Floats, precision: float, hooks: Hooks, /) -> _Pruned: ...
+def cross_sum(
+    first: _Floats, witnesses: _Floats, second: _Floats, precision: float, hooks: Hooks, /
+) -> _Pruned: ...
+def witness(sets: Sequence[_Floats], precision: float, hooks: Hooks, /) -> _Pruned: ...
+def excess(above: _Floats, below: _Floats, precision: float, hooks: Hooks, /) -> float: ...
 
 class Dynamics:
     def __init__(

@@ -7,7 +7,7 @@ import numpy as np
 
 from markovia.errors import MarkoviaError, plural
 from markovia.models.arrays import EPSILON, Floats, Sparse, as_floats, as_number, batches, reduce_rows
-from markovia.models.labels import Labels
+from markovia.models.labels import Labels, Product
 
 # A sum this close to 1 is taken for rounding: twelve entries of 0.083, say.
 ROUNDING_LIMIT = 5e-3
@@ -65,13 +65,17 @@ def normalise_rows(matrix: Sparse, describe: Callable[[int], Row]) -> list[str]:
 def distribution(value: object, labels: Labels, what: str) -> tuple[Floats, list[str]]:
     """Read a distribution given as a label, a mapping from labels or a vector; also return any note."""
     vector = np.zeros(len(labels))
-    if isinstance(value, Mapping):
+    if isinstance(labels, Product) and _is_split(value):
+        vector = split_belief(value, labels, what)
+    elif isinstance(value, Mapping):
         for label, probability in value.items():
             vector[labels.index(label)] += as_number(probability, f"the {what} probability of {label!r}")
     elif labels.find(value) is not None or not _is_vector(value, len(labels)):
         vector[labels.index(value)] = 1
     else:
         vector = as_floats(value, f"the {what}").copy()
+        if isinstance(labels, Product) and vector.shape == labels.shape:
+            vector = vector.ravel()
         if vector.shape != (len(labels),):
             needed = plural(len(labels), labels.noun)
             raise RowError(f"the {what} has shape {vector.shape}, but there are {needed}.", what)
@@ -85,6 +89,21 @@ def distribution(value: object, labels: Labels, what: str) -> tuple[Floats, list
         vector /= total
     noticed = abs(total - 1) > SILENT_LIMIT * 1.001
     return vector, [f"{row.text} sum to {total:.10g} and were rescaled to 1."] if noticed else []
+
+
+def split_belief(value: object, states: Product, what: str) -> Floats:
+    """Read a pair (visible value, distribution over the hidden values) as a distribution over the states."""
+    if not isinstance(value, tuple) or len(value) != 2:
+        raise MarkoviaError(
+            f"the {what} of a MOMDP is a pair (visible value, distribution over the hidden values)."
+        )
+    table = np.zeros(states.shape)
+    table[states.visible.index(value[0])] = distribution(value[1], states.hidden, what)[0]
+    return table.ravel()
+
+
+def _is_split(value: object) -> bool:
+    return isinstance(value, tuple) and len(value) == 2
 
 
 def _is_vector(value: object, size: int) -> bool:

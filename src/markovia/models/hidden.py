@@ -2,16 +2,18 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from markovia.errors import ImpossibleObservationError, plural, warn
+from markovia.errors import ImpossibleObservationError, MarkoviaError, plural, warn
 from markovia.models.arrays import Floats, Integers, Sparse, freeze, from_rows, reduce_rows, row_of_each_entry
 from markovia.models.distributions import Row, normalise_rows
-from markovia.models.labels import Labels
+from markovia.models.labels import Labels, Product
 from markovia.models.model import Model
+from markovia.models.pairs import Rows
+from markovia.models.terms import Terms
 
 
 class HiddenModel(Model):
@@ -23,18 +25,33 @@ class HiddenModel(Model):
     """
 
     _observations: Labels
-    _n_visible: int
     _emissions: Sparse  # One row for each (action, state arrived in).
 
-    def _observe(self, emissions: Sparse, observations: Labels, n_visible: int = 1) -> None:
+    @classmethod
+    def _from_rows(
+        cls,
+        rows: Sequence[Rows],
+        emissions: Sparse,
+        states: Labels,
+        actions: Labels,
+        observations: Labels,
+        terms: Terms,
+    ) -> Self:
+        model = cls.__new__(cls)
+        model._build(rows, states, actions, terms)
+        model._observe(emissions, observations)
+        return model
+
+    def _observe(self, emissions: Sparse, observations: Labels) -> None:
         silent = np.flatnonzero(
             (np.diff(emissions.indptr) == 0) & np.tile(self._terms.terminal, self.n_actions)
         )
-        # Nothing depends on what is seen in a terminal state, so it may be left out.
-        filler = sparse.csr_array(
-            (np.ones(len(silent)), (silent, np.zeros_like(silent))), shape=emissions.shape
-        )
-        emissions = emissions + filler
+        if len(silent):  # Nothing depends on what is seen in a terminal state, so it may be left out.
+            places = (silent, np.zeros_like(silent))
+            emissions = emissions + sparse.csr_array((np.ones(len(silent)), places), shape=emissions.shape)
+        elif not (emissions.data.flags.writeable and emissions.data.all()):
+            emissions = emissions.copy()
+            emissions.eliminate_zeros()
         emissions = from_rows(emissions.indptr, emissions.indices, emissions.data, len(observations))
 
         def describe(row: int) -> Row:
@@ -45,7 +62,7 @@ class HiddenModel(Model):
         for note in normalise_rows(emissions, describe):
             warn(note)
         freeze(emissions)
-        vars(self).update(_emissions=emissions, _observations=observations, _n_visible=n_visible)
+        vars(self).update(_emissions=emissions, _observations=observations)
 
     @property
     def observations(self) -> Sequence[Any]:
@@ -63,6 +80,21 @@ class HiddenModel(Model):
         return [
             self._emissions[action * size : (action + 1) * size].copy() for action in range(self.n_actions)
         ]
+
+    @property
+    def _n_visible(self) -> int:
+        return self._states.shape[0] if isinstance(self._states, Product) else 1
+
+    @cached_property
+    def _visible_groups(self) -> Integers:
+        """Each state's visible value, as the exact methods use it."""
+        return np.arange(self.n_states) // self._n_hidden
+
+    def _public_belief(self, flat: Floats) -> Any:
+        return flat
+
+    def _first_sight(self, observation: Any) -> int:
+        raise MarkoviaError("an observation follows an action: call act() first, or pass action=.")
 
     @property
     def _n_hidden(self) -> int:

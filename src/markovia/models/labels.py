@@ -1,5 +1,6 @@
 """The names of states, actions and observations."""
 
+import itertools
 import numbers
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
@@ -16,7 +17,7 @@ class Labels(Sequence[Any]):
     def __init__(self, noun: str, labels: Iterable[Hashable] | int) -> None:
         self.noun = noun
         self._labels: Sequence[Any]
-        if isinstance(labels, int):
+        if isinstance(labels, int | np.integer):
             self._labels = range(labels)
             return
         if isinstance(labels, str) or not isinstance(labels, Iterable):
@@ -102,7 +103,47 @@ class Labels(Sequence[Any]):
         return hash(tuple(self))
 
     def __repr__(self) -> str:
-        return f"({', '.join(map(repr, self[:8]))}{f', ... {len(self):,} in all' if self[8:] else ''})"
+        return f"({', '.join(map(repr, self[:8]))}{f', ... {len(self):,} in all' if len(self) > 8 else ''})"
+
+
+class Product(Labels):
+    """The states (visible, hidden) of a MOMDP, made only when asked for."""
+
+    def __init__(self, visible: Iterable[Hashable] | int, hidden: Iterable[Hashable] | int) -> None:
+        self.noun = "state"
+        self.visible, self.hidden = Labels("visible value", visible), Labels("hidden value", hidden)
+        self.shape = (len(self.visible), len(self.hidden))
+        if 0 in self.shape:
+            raise MarkoviaError("a MOMDP needs at least one visible value and one hidden value.")
+
+    @property
+    def numbered(self) -> bool:
+        return False
+
+    def find(self, label: object, by_position: bool = True) -> int | None:
+        if isinstance(label, tuple) and len(label) == 2:
+            visible, hidden = (
+                self.visible.find(label[0], by_position),
+                self.hidden.find(label[1], by_position),
+            )
+            return None if visible is None or hidden is None else visible * self.shape[1] + hidden
+        return (
+            int(label)
+            if by_position and isinstance(label, int | np.integer) and 0 <= label < len(self)
+            else None
+        )
+
+    def __len__(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    def __iter__(self) -> Iterator[Any]:
+        return itertools.product(self.visible, self.hidden)
+
+    def __getitem__(self, place: Any) -> Any:
+        if isinstance(place, slice):
+            return tuple(self[k] for k in range(len(self))[place])
+        visible, hidden = divmod(range(len(self))[place], self.shape[1])
+        return self.visible[visible], self.hidden[hidden]
 
 
 def is_opaque(label: object) -> bool:
@@ -112,8 +153,10 @@ def is_opaque(label: object) -> bool:
     return not (label is None or isinstance(label, str | int | float | np.generic))
 
 
-def to_json(labels: Labels) -> int | list[Any]:
+def to_json(labels: Labels) -> Any:
     """Return labels as JSON holds them: a count when they are numbered."""
+    if isinstance(labels, Product):
+        return {"visible": to_json(labels.visible), "hidden": to_json(labels.hidden)}
     return len(labels) if labels.numbered else [label_to_json(label) for label in labels]
 
 
@@ -126,10 +169,12 @@ def label_to_json(label: object) -> Any:
     return label.item() if isinstance(label, np.generic) else label
 
 
-def from_json(noun: str, stored: int | list[Any]) -> Labels:
+def from_json(noun: str, stored: Any) -> Labels:
     """Undo `to_json`."""
 
     def restore(label: Any) -> Hashable:
         return tuple(map(restore, label)) if isinstance(label, list) else label
 
+    if isinstance(stored, dict):
+        return Product(from_json(noun, stored["visible"]), from_json(noun, stored["hidden"]))
     return Labels(noun, stored if isinstance(stored, int) else map(restore, stored))

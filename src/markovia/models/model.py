@@ -180,6 +180,10 @@ class Model:
         """Return the number of what the agent sees after a step: here, the new state."""
         return self._states.index(observation)
 
+    def _first_sight(self, observation: Any) -> int:
+        """Return the number of what the agent sees before its first action."""
+        return self._signal_index(observation)
+
     def _sizes(self) -> list[str]:
         return [plural(self.n_states, "state"), plural(self.n_actions, "action")]
 

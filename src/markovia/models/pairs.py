@@ -101,6 +101,15 @@ def assemble(
     kept.append(np.ones(len(loops), dtype=bool))
 
     pairs = _merge(batches, kept, len(states), len(actions), sign)
+    if complete and len(pairs.rewards) < len(states) * len(actions):
+        every = np.divmod(np.arange(len(states) * len(actions)), len(actions))
+        state, action = divmod(int(pairs.locate(*every).argmin()), len(actions))
+        raise RowError(
+            f"action {actions[action]!r} has no outcome in state {states[state]!r}.",
+            "transitions",
+            action,
+            state,
+        )
     stranded = np.flatnonzero(np.diff(pairs.first) == 0)
     if len(stranded):
         state = int(stranded[0])

@@ -1,17 +1,19 @@
 """Partially observable Markov decision processes."""
 
-from collections.abc import Hashable, Iterable, Sequence
+import copy
+from collections.abc import Hashable, Iterable
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from markovia.errors import MarkoviaError
-from markovia.models.arrays import Floats, Sparse, one_per_action
+from markovia.models.arrays import Floats, Integers, Sparse, one_per_action, row_of_each_entry
 from markovia.models.distributions import distribution
 from markovia.models.hidden import HiddenModel
 from markovia.models.inputs import payoffs, rows_by_action, square_matrices
 from markovia.models.labels import Labels
-from markovia.models.pairs import Rows
 from markovia.models.terms import Terms
 
 
@@ -69,19 +71,33 @@ class POMDP(HiddenModel):
         self._build(rows_by_action(matrices, rewards, sign), states, actions, terms)
         self._observe(*stack_emissions(emissions, observations, len(actions), len(states)))
 
-    @classmethod
-    def _from_rows(
-        cls,
-        rows: Sequence[Rows],
-        emissions: Sparse,
-        states: Labels,
-        actions: Labels,
-        observations: Labels,
-        terms: Terms,
-    ) -> "POMDP":
-        model = cls.__new__(cls)
-        model._build(rows, states, actions, terms)
-        model._observe(emissions, observations)
+    def visible_groups(self) -> list[list[Any]]:
+        """Return the finest split of the states such that every observation tells which group the state is in.
+
+        The groups are the values of a visible variable. A single group means that there is none.
+        """
+        groups: list[list[Any]] = [[] for _ in range(self._revealed.max() + 1)]
+        for state, group in zip(self._states, self._revealed.tolist(), strict=True):
+            groups[group].append(state)
+        return groups
+
+    @cached_property
+    def _revealed(self) -> Integers:
+        from scipy.sparse.csgraph import connected_components
+
+        seen, size = self._emissions, self.n_states
+        rows = row_of_each_entry(seen).astype(np.int64)
+        _, events = np.unique(rows // size * self.n_observations + seen.indices, return_inverse=True)
+        total = size + int(events.max()) + 1
+        links = sparse.csr_array(
+            (seen.data, ((rows % size).astype(np.int32), (size + events).astype(np.int32))),
+            shape=(total, total),
+        )
+        return connected_components(links, directed=False)[1][:size]
+
+    def _with_visible_groups(self) -> "POMDP":
+        model = copy.copy(self)
+        vars(model)["_visible_groups"] = self._revealed
         return model
 
     def update(self, belief: Any, action: Any, observation: Any) -> Floats:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from markovia.errors import MarkoviaError
+from markovia.errors import ImpossibleObservationError, MarkoviaError
 from markovia.models.arrays import Integers
 from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
@@ -48,9 +48,13 @@ class ModelAgent(Agent):
             signal = model._signal_index(observation)
             self._started().observe(taken, np.array([signal]))
             self._steps += 1
-        elif not isinstance(model, HiddenModel):
-            seen = np.array([model._signal_index(observation)])
-            self._crowd = self._policy._crowd(model, seen, self._random)
+        elif self._steps == 0 or not isinstance(model, HiddenModel):
+            seen = model._first_sight(observation)
+            if isinstance(model, HiddenModel) and not model.start.reshape(model._n_visible, -1)[seen].any():
+                raise ImpossibleObservationError(
+                    f"the start gives the visible value {observation!r} no chance."
+                )
+            self._crowd = self._policy._crowd(model, np.array([seen]), self._random)
         else:
             raise MarkoviaError("an observation follows an action: call act() first, or pass action=.")
         self._action = None

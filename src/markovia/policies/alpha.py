@@ -12,6 +12,7 @@ from markovia.models.arrays import Flags, Floats, Integers, Sparse
 from markovia.models.distributions import distribution
 from markovia.models.hidden import HiddenModel
 from markovia.models.model import Model
+from markovia.policies.graph import PolicyGraph, unfold
 from markovia.policies.origin import Origin
 from markovia.policies.policy import Crowd, Policy, demand, stage_at, within
 from markovia.policies.vectors import VectorSet
@@ -20,14 +21,28 @@ from markovia.policies.vectors import VectorSet
 class AlphaVectorPolicy(Policy):
     """A value function over beliefs, and the policy that it stands for.
 
-    No vector promises more than its action followed by its successors. So from any belief, always taking
-    the action of the best vector earns at least that vector's value.
+    From any belief, always taking the action of the best vector earns at least that vector's value. Under a
+    horizon there is a set of vectors for each number of decisions left, and the last set serves for any more.
     """
 
     _kind = "alpha-vectors"
 
-    def __init__(self, origin: Origin, stages: Sequence[VectorSet]) -> None:
-        self._origin, self._stages = origin, tuple(stages)
+    def __init__(self, origin: Origin, stages: Sequence[VectorSet], openings: Integers) -> None:
+        self._origin, self._stages, self._openings = origin, tuple(stages), openings
+
+    @classmethod
+    def of(cls, model: HiddenModel, stages: Sequence[VectorSet]) -> Self:
+        """Return the policy of some vectors for a model."""
+        visible = np.flatnonzero(model.start.reshape(model._n_visible, -1).any(axis=1))
+        return cls(Origin.of(model), stages, stages[-1].best(model._first_beliefs(visible))[0])
+
+    def graph(self, belief: Any = None) -> PolicyGraph:
+        """Return the policy graph that the vectors' successors make, from the start or from a belief.
+
+        Under a horizon it has no cycle: it is the conditional plan, with equal branches shared.
+        """
+        roots = self._openings if belief is None else self._stages[-1].best(self._row(belief))[0]
+        return unfold(self._origin, self._stages, roots.tolist())
 
     def action(self, x: Any, /, step: int = 0) -> Any:
         return self._origin.actions[int(self._choose(self._row(x), step)[0])]
@@ -67,7 +82,7 @@ class AlphaVectorPolicy(Policy):
         stored = {
             f"{k}.{name}": x for k, stage in enumerate(self._stages) for name, x in stage.arrays().items()
         }
-        return {"stages": np.array(len(self._stages)), **stored}
+        return {"stages": np.array(len(self._stages)), "openings": self._openings, **stored}
 
     @classmethod
     def _from_arrays(cls, origin: Origin, arrays: Mapping[str, NDArray[Any]]) -> Self:
@@ -78,9 +93,12 @@ class AlphaVectorPolicy(Policy):
         sizes = len(origin.states), len(origin.actions)
         stages = [VectorSet.from_arrays(*sizes, by_stage[str(k)]) for k in range(int(arrays["stages"]))]
         demand(stages and origin.observations is not None, "no vectors")
-        for before, after in zip(stages[1:] or stages, stages, strict=False):
+        for before, after in zip(stages[1:] if origin.horizon else stages, stages, strict=False):
             demand(within(before.successors.vectors, 0, len(after)), "a successor is out of range")
-        return cls(origin, stages)
+        demand(
+            arrays["openings"].ndim == 1 and within(arrays["openings"], 0, len(stages[-1])), "bad openings"
+        )
+        return cls(origin, stages, arrays["openings"])
 
     def __repr__(self) -> str:
         size = plural(len(self._origin.states), "state")
@@ -111,5 +129,5 @@ class BeliefCrowd(Crowd):
     def favourite(self, vectors: Floats) -> Integers:
         return np.asarray(np.asarray(self._beliefs @ vectors.T).argmax(axis=1)[self._row_of])
 
-    def belief(self) -> Floats:
-        return np.ravel(self._beliefs[self._row_of[:1]].toarray())
+    def belief(self) -> Any:
+        return self._model._public_belief(np.ravel(self._beliefs[self._row_of[:1]].toarray()))

@@ -28,6 +28,24 @@ class Successors:
     signals: Indices
     vectors: Indices
 
+    @classmethod
+    def none(cls, count: int) -> "Successors":
+        return cls(
+            np.zeros(count + 1, dtype=np.int64), np.empty(0, dtype=np.int32), np.empty(0, dtype=np.int32)
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Successors"]) -> "Successors":
+        return cls(
+            offsets(np.concatenate([np.diff(part.first) for part in parts])),
+            np.concatenate([part.signals for part in parts]),
+            np.concatenate([part.vectors for part in parts]),
+        )
+
+    def of(self, vector: int) -> dict[int, int]:
+        span = slice(self.first[vector], self.first[vector + 1])
+        return dict(zip(self.signals[span].tolist(), self.vectors[span].tolist(), strict=True))
+
 
 @dataclass(frozen=True, eq=False)
 class VectorSet:

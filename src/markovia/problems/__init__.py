@@ -2,6 +2,7 @@
 
 from markovia.problems._car_dealer import car_dealer
 from markovia.problems._grids import four_by_three, grid_world
+from markovia.problems._hide_and_seek import hide_and_seek
 from markovia.problems._tiger import tiger
 
-__all__ = ["car_dealer", "four_by_three", "grid_world", "tiger"]
+__all__ = ["car_dealer", "four_by_three", "grid_world", "hide_and_seek", "tiger"]

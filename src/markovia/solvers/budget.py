@@ -8,14 +8,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from random import Random
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from markovia.solvers.solution import Status
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
+    from concurrent.futures import Executor, Future
 
 Result = TypeVar("Result")
 
@@ -23,8 +23,34 @@ Result = TypeVar("Result")
 class Stop(Exception):  # noqa: N818
     """Unwinds a method from the middle of a step; the driver falls back on the step before."""
 
-    def __init__(self, status: Status) -> None:
-        self.status = status
+    def __init__(self, status: Status, reason: str = "") -> None:
+        super().__init__(status, reason)
+        self.status, self.reason = status, reason
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The part of a budget that goes with a task. Sent to another process, it keeps only the deadline."""
+
+    deadline: float
+    megabytes: float
+    held: int
+    budget: "Budget | None" = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Limits, (self.deadline, self.megabytes, self.held)
+
+    def check(self) -> None:
+        if self.budget is not None:
+            self.budget.check()
+        elif time.time() > self.deadline:
+            raise Stop("time_limit")
+
+    def require(self, size: float) -> None:
+        """Raise `Stop` if some more bytes would pass the memory limit, or any other limit is reached."""
+        self.check()
+        if self.held + size > self.megabytes * 1e6:
+            raise Stop("stalled", f"would pass its memory limit of {self.megabytes:,g} MB")
 
 
 @dataclass
@@ -34,6 +60,8 @@ class Budget:
     tolerance: float
     time_limit: float = math.inf
     threads: int = 1
+    memory_limit: float = math.inf  # In megabytes.
+    executor: "Executor | None" = None
     seed: "np.random.Generator | None" = None
     pool: "Executor | None" = None
     interrupted: bool = False
@@ -90,9 +118,35 @@ class Budget:
             future.exception()  # Wait for all: none may still be writing when `Stop` is raised.
         return [future.result() for future in futures]
 
+    def limits(self, held: int = 0) -> Limits:
+        """Return the limits for a task, given the bytes already in use."""
+        return Limits(time.time() + self.remaining, self.memory_limit, held, self)
+
+    def require(self, size: float) -> None:
+        self.limits().require(size)
+
+    def map(self, task: Callable[..., Result], *arguments: Sequence[Any]) -> list[Result]:
+        """Run independent tasks through the caller's executor, or on the threads."""
+        executor, calls = self.executor or self.pool, list(zip(*arguments, strict=True))
+        if executor is None or (len(calls) == 1 and self.executor is None):
+            return [task(*call) for call in calls]
+        futures = [executor.submit(task, *call) for call in calls]
+        try:
+            return [self._result(future) for future in futures]
+        finally:
+            for future in futures:
+                future.cancel()
+
+    def _result(self, future: "Future[Result]") -> Result:
+        from concurrent.futures import wait
+
+        while not wait([future], timeout=0.05).done:
+            self.check()
+        return future.result()
+
     def wait(self, call: Callable[[], Result]) -> Result:
         """Run a library call that cannot be interrupted. On a stop it is left to finish unobserved."""
-        from concurrent.futures import Future, wait
+        from concurrent.futures import Future
 
         future: Future[Result] = Future()
 
@@ -104,6 +158,4 @@ class Budget:
 
         self.check()
         threading.Thread(target=run, daemon=True).start()
-        while not wait([future], timeout=0.05).done:
-            self.check()
-        return future.result()
+        return self._result(future)

@@ -20,15 +20,16 @@ def drive(
     budget: Budget,
     max_iterations: float,
     progress: Callable[[Progress], object] | None,
-) -> tuple[Solution, float]:
-    """Run a method until it converges or a limit is reached. Return the solution and its gap."""
+) -> tuple[Solution, str]:
+    """Run a method until it converges or a limit is reached. Also return any shortfall, in words."""
     last: Step | None = None
     iterations = 0
     status: Status = "stalled"
+    reason = ""
     with _catching_interrupt(budget), threads_for(budget):
         try:
             for step in method._steps(model, budget):
-                last, iterations, budget.has_step = step, iterations + 1, True
+                last, iterations, budget.has_step = step, iterations + step.counted, True
                 if progress is not None:
                     lower, upper = own_sign(model._sign, step)
                     progress(
@@ -46,7 +47,7 @@ def drive(
                     raise Stop("iteration_limit")
                 budget.check()
         except Stop as stop:
-            status = stop.status
+            status, reason = stop.status, stop.reason
         except KeyboardInterrupt:
             if last is None or budget.interrupted:
                 raise
@@ -65,7 +66,12 @@ def drive(
         seconds=budget.elapsed,
         **vars(answer),
     )
-    return solution, last.gap
+    gap = last.gap if math.isfinite(last.gap) else last.upper - last.lower
+    shortfall = f"with a gap of {gap:.3g}, where the tolerance is {budget.tolerance:g}"
+    return (
+        solution,
+        f"{reason or 'can get no further'}, and stopped {shortfall}" if status == "stalled" else shortfall,
+    )
 
 
 def own_sign(sign: int, step: Step) -> tuple[float | None, float | None]:

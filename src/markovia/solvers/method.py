@@ -34,6 +34,7 @@ class Step:
     upper: float
     gap: float
     answer: Callable[[], Answer]
+    counted: bool = True  # False for bounds that took no iteration.
 
 
 class Method(ABC):

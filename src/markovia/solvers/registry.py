@@ -23,6 +23,9 @@ METHODS = {
     "lrtdp": "mdp.realtime.methods.LRTDP",
     "brtdp": "mdp.realtime.methods.BRTDP",
     "frtdp": "mdp.realtime.methods.FRTDP",
+    "incremental-pruning": "exact.methods.IncrementalPruning",
+    "witness": "exact.methods.Witness",
+    "enumeration": "exact.methods.Enumeration",
     "sarsop": "pointbased.sarsop.SARSOP",
     "hsvi": "pointbased.hsvi.HSVI",
 }
@@ -45,7 +48,11 @@ def methods_for(model: Model | ImplicitMDP) -> Iterator[str]:
 def choose(model: Model | ImplicitMDP, asked: str | Method | None) -> Method:
     """Return the method asked for, or the default one, having checked that it accepts the model."""
     if asked is None:
-        method = method_named({"mdp": "auto", "implicit-mdp": "lrtdp"}.get(model._kind, "sarsop"))
+        method = method_named(
+            {"mdp": "auto", "implicit-mdp": "lrtdp"}.get(
+                model._kind, "incremental-pruning" if model.horizon else "sarsop"
+            )
+        )
     elif isinstance(asked, str):
         method = method_named(asked)
     elif isinstance(asked, Method):
@@ -57,4 +64,4 @@ def choose(model: Model | ImplicitMDP, asked: str | Method | None) -> Method:
     problem = f"{type(model).__name__}s under the {model.criterion} criterion"
     if others := list(methods_for(model)):
         raise MarkoviaError(f"{method.name} does not solve {problem}. Choose from {', '.join(others)}.")
-    raise MarkoviaError(f"no method solves {problem}. Give a discount below 1 and no horizon.")
+    raise MarkoviaError(f"no method solves {problem}. Give a discount below 1, or a horizon.")

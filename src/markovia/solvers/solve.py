@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -10,15 +11,20 @@ from markovia.models.arrays import as_count, as_generator, as_number
 from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
+from markovia.models.pomdp import POMDP
 from markovia.solvers.budget import Budget
 from markovia.solvers.driver import drive
 from markovia.solvers.method import Method
 from markovia.solvers.registry import choose
 from markovia.solvers.solution import Progress, Solution
 
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
 MDP_TOLERANCE = 1e-6
 POMDP_TOLERANCE = 1e-3
 ANYTIME_SECONDS = 30.0
+MEGABYTES = 4000.0
 
 
 def solve(
@@ -28,7 +34,10 @@ def solve(
     tolerance: float | None = None,
     time_limit: float | None = None,
     max_iterations: int | None = None,
+    memory_limit: float | None = None,
     threads: int = 1,
+    executor: "Executor | None" = None,
+    visible: Literal["auto"] | None = None,
     seed: int | np.random.Generator | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Solution:
@@ -49,8 +58,17 @@ def solve(
         In seconds. The default is none for an `MDP` and 30 for any other model; `math.inf` lifts it.
     max_iterations
         The most steps that the method may take.
+    memory_limit
+        In megabytes, for the vectors and beliefs of a POMDP method (default 4,000). A solve that would pass
+        it ends as "stalled", with its best result and a warning.
     threads
         The most threads that the method may use.
+    executor
+        Runs the exact methods' backups, one task for each visible value, in place of the threads.
+    visible
+        "auto" lets the exact methods split a flat `POMDP` by its `visible_groups()`. The problem stays the
+        same: the agent does not see the first visible value. The policy is then optimal from the start, and
+        from any belief within one group, which every later belief is.
     seed
         For methods that sample.
     progress
@@ -70,21 +88,28 @@ def solve(
     """
     if not isinstance(model, Model | ImplicitMDP):
         raise MarkoviaError(f"solve() takes a model, not {type(model).__name__}. To read a file, use load().")
+    if visible not in (None, "auto"):
+        raise MarkoviaError(
+            f"visible can only be 'auto', not {visible!r}. To name the variable, build a MOMDP."
+        )
+    if visible and isinstance(model, POMDP):
+        model = model._with_visible_groups()
     hidden = isinstance(model, HiddenModel)
     budget = Budget(
         tolerance=_amount(tolerance, "the tolerance", POMDP_TOLERANCE if hidden else MDP_TOLERANCE),
         time_limit=_amount(
             time_limit, "the time limit", math.inf if model._kind == "mdp" else ANYTIME_SECONDS
         ),
+        memory_limit=_amount(memory_limit, "the memory limit", MEGABYTES),
+        executor=executor,
         threads=as_count(threads, "the number of threads"),
         seed=seed if seed is None else as_generator(seed),
     )
     most = math.inf if max_iterations is None else as_count(max_iterations, "max_iterations")
-    solution, gap = drive(choose(model, method), model, budget, most, progress)
+    solution, shortfall = drive(choose(model, method), model, budget, most, progress)
 
-    shortfall = f"with a gap of {gap:.3g}, above the tolerance of {budget.tolerance:g}"
     if solution.status == "stalled":
-        warn(f"{solution.method} can get no further and stopped {shortfall}. The bounds hold.")
+        warn(f"{solution.method} {shortfall}. The bounds hold.")
     elif solution.status == "time_limit" and time_limit is None:
         warn(f"stopped at the default time limit of {budget.time_limit:g} s {shortfall}. The bounds hold.")
     return solution

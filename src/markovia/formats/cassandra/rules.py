@@ -81,8 +81,9 @@ class Rules:
 
     def look_up(self, cells: Sequence[Integers]) -> Floats:
         """Return each cell's value; zero where no rule matches."""
-        values: Floats = np.append(self.values, 0.0).take(self.last_match(cells))
-        return values
+        values = np.zeros(len(self) + 1)
+        values[:-1] = self.values
+        return values[self.last_match(cells)]
 
     def expanded_sizes(self) -> Floats:
         """Return how many non-zero cells each rule writes."""

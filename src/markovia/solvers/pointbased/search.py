@@ -9,30 +9,12 @@ from markovia.models.arrays import EPSILON, Floats, Indices, from_rows, offsets
 from markovia.models.hidden import HiddenModel
 from markovia.models.pairs import Pairs
 from markovia.policies.alpha import AlphaVectorPolicy
-from markovia.policies.origin import Origin
 from markovia.policies.vectors import Block, Successors, VectorSet
 from markovia.solvers.budget import Budget
 from markovia.solvers.kernels import native_matrix
 from markovia.solvers.method import Answer, Step
 from markovia.solvers.pointbased.blocks import find_blocks
 from markovia.solvers.pointbased.initial_bounds import blind_vectors, fully_observed_bound, informed_bound
-
-
-def trivial_step(model: HiddenModel) -> Step:
-    """Return bounds that take no work: the best of the worst rewards for ever, and the best of all."""
-    rewards = model._pairs.rewards.reshape(model.n_states, model.n_actions)
-    action = int(rewards.min(axis=0).argmax())
-    lower, upper = (float(x) / (1 - model.discount) for x in (rewards[:, action].min(), rewards.max()))
-    lower, upper = lower - 4 * EPSILON * abs(lower), upper + 4 * EPSILON * abs(upper)
-
-    def answer() -> Answer:
-        block = Block(np.arange(model.n_states, dtype=np.int32), np.full((1, model.n_states), lower))
-        nothing = np.empty(0, dtype=np.int32)
-        after = Successors(np.zeros(2, dtype=np.int64), nothing, nothing)
-        vectors = VectorSet(model.n_states, [block], lower, np.array([action], dtype=np.int32), after)
-        return Answer(AlphaVectorPolicy(Origin.of(model), [vectors]))
-
-    return Step(lower, upper, upper - lower, answer)
 
 
 class Search:
@@ -129,4 +111,4 @@ class Search:
             done += count * len(states)
         after = Successors(offsets(counts), signals, number[successors])
         vectors = VectorSet(self.model.n_states, blocks, self._floor * self.unit, actions, after)
-        return Answer(AlphaVectorPolicy(Origin.of(self.model), [vectors]))
+        return Answer(AlphaVectorPolicy.of(self.model, [vectors]))

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 from markovia.models.hidden import HiddenModel
 from markovia.solvers.budget import Budget
+from markovia.solvers.horizon import trivial_step
 from markovia.solvers.method import Method, Step
-from markovia.solvers.pointbased.search import Search, trivial_step
+from markovia.solvers.pointbased.search import Search
 
 MOST_IDLE_TRIALS = 60
 

@@ -1,6 +1,5 @@
 """The finite horizon."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,19 +9,13 @@ from markovia.errors import MarkoviaError
 from markovia.models.arrays import EPSILON, Floats, Indices, from_rows
 from markovia.models.pairs import Pairs
 from markovia.solvers.budget import Budget
+from markovia.solvers.horizon import weight_of
 from markovia.solvers.mdp.bellman import Bellman, Elimination, Sweeps
 from markovia.solvers.mdp.criteria.discounted import extrapolation
 from markovia.solvers.mdp.criteria.episodic import Episodic, episodic
 from markovia.solvers.mdp.estimate import Estimate
 
 MOST_UNROLLED_ENTRIES = 50_000_000
-
-
-def weight_of(steps: int, discount: float) -> float:
-    """Return 1 + discount + discount ** 2 + ..., to `steps` terms."""
-    if discount in (0, 1) or steps == 0:
-        return float(steps if discount == 1 else steps > 0)
-    return -math.expm1(steps * math.log(discount)) / (1 - discount)
 
 
 def backward_induction(bellman: Bellman, final: Floats, horizon: int) -> Iterator[Estimate]:

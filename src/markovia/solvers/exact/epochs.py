@@ -1,0 +1,136 @@
+"""Value iteration, epoch by epoch, with bounds that hold for the horizon asked after each one."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from markovia.models.arrays import EPSILON, Floats
+from markovia.models.hidden import HiddenModel
+from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.vectors import Block, Successors, VectorSet
+from markovia.solvers.budget import Budget
+from markovia.solvers.exact.backup import Backup, Combine, Layer, backup_at
+from markovia.solvers.exact.slices import Slices
+from markovia.solvers.horizon import value_range, weight_of
+from markovia.solvers.method import Answer, Step
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """One layer for each block, and how they compare with those before."""
+
+    layers: Sequence[Layer]
+    before: Sequence[Floats]
+    step: Step
+
+
+class Epochs:
+    """The backups of one solve.
+
+    If the last backup changed every belief's value by between l and h, each later one changes it by between
+    those times the discount (MacQueen). Acting on the latest vectors at every earlier step earns the lower end.
+    """
+
+    def __init__(
+        self, model: HiddenModel, budget: Budget, combine: Combine, prune_union: bool, precision: float
+    ) -> None:
+        self._model, self._budget, self._combine, self._prune_union = model, budget, combine, prune_union
+        self._slices = slices = Slices(model, budget)
+        self._moves = [slices.moves(states) for states in slices.states]
+        self._reward_size = float(np.abs(model._pairs.rewards).max())
+        self.precision = precision * min(self._reward_size or 1, 1)
+        widest = max(len(move.branches) + len(move.sure_states) for moves in self._moves for move in moves)
+        self._relative_error = (2 * model._pairs.longest_row + 2 * widest + 8) * EPSILON
+        # In a flat model the agent does not see the first visible value, so a start that spans several gets
+        # a vector of its own.
+        self._support = np.flatnonzero(model.start).astype(np.int32)
+        spans = model._n_visible == 1 and np.ptp(slices.block_of[self._support]) > 0
+        self._first_moves = slices.moves(self._support) if spans else None
+
+    def __iter__(self) -> Iterator[Epoch]:
+        model, budget, slices = self._model, self._budget, self._slices
+        discount, horizon = model.discount, model.horizon
+        vectors = [np.ascontiguousarray(model._terms.final[:, states]) for states in slices.states]
+        history: list[Sequence[Layer]] = []
+        earlier: Sequence[Layer] = ()
+        lost = rounded = 0.0
+        while len(history) != horizon:
+            left = math.inf if horizon is None else horizon - len(history) - 1
+            held = sum(3 * layer.vectors.nbytes for layers in history for layer in layers)
+            size = max(float(np.abs(block).max()) for block in vectors) + self._reward_size
+            task = Backup(
+                self._combine, self._prune_union, max(self.precision, 1e-14 * size), budget.limits(held)
+            )
+            compared = vectors if left else [None] * len(vectors)
+            layers = budget.map(task, self._moves, list(slices.envelopes(vectors, self._moves)), compared)
+            if horizon is not None:
+                history.append(layers)
+
+            rounding, loss = self._relative_error * size, max(layer.loss for layer in layers)
+            lost, rounded = discount * lost + loss + rounding, discount * rounded + rounding
+            below, above = -(discount**left) * rounded, discount**left * lost
+            if left:
+                weight = weight_of(left, discount)
+                below += weight * (discount * min(layer.least for layer in layers) - 2 * rounding)
+                above += weight * (discount * max(layer.most for layer in layers) + loss + 2 * rounding)
+            step = self._step(layers, earlier, vectors, history, below, above)
+            yield Epoch(layers, vectors, step)
+            vectors, earlier = [layer.vectors for layer in layers], layers
+
+    def _step(
+        self,
+        layers: Sequence[Layer],
+        earlier: Sequence[Layer],
+        before: Sequence[Floats],
+        history: Sequence[Sequence[Layer]],
+        below: float,
+        above: float,
+    ) -> Step:
+        model, slices, start, count = self._model, self._slices, self._model.start, len(history)
+        opening = None
+        if self._first_moves is None:
+            value = sum(
+                float((layer.vectors @ start[states]).max())
+                for layer, states in zip(layers, slices.states, strict=True)
+            )
+        else:
+            opening = backup_at(
+                start[self._support], self._first_moves, next(slices.envelopes(before, [self._first_moves]))
+            )
+            value = float(opening.vectors[0] @ start[self._support])
+        size = max(float(np.abs(layer.vectors).max()) for layer in layers) + abs(below) + abs(above)
+        rounding = (len(self._support) + 8) * EPSILON * size
+
+        def answer() -> Answer:
+            last = self._stage(layers, opening, below if model.horizon is None else 0)
+            if model.horizon is None:
+                last = replace(last, successors=_closed(last.successors, layers, earlier, before))
+            stages = [self._stage(each, None, 0) for each in history[: max(count - 1, 0)]]
+            return Answer(AlphaVectorPolicy.of(model, [*stages, last]))
+
+        return Step(value + below - rounding, value + above + rounding, above - below + 2 * rounding, answer)
+
+    def _stage(self, layers: Sequence[Layer], opening: Layer | None, shift: float) -> VectorSet:
+        model, more = self._model, [] if opening is None else [(self._support, opening)]
+        parts = [*zip(self._slices.states, layers, strict=True), *more]
+        blocks = [Block(states, layer.vectors + shift) for states, layer in parts]
+        floor = min(value_range(model)[0], *(float(block.values.min()) for block in blocks))
+        after = Successors.joined([layer.successors for _, layer in parts])
+        return VectorSet(
+            model.n_states, blocks, floor, np.concatenate([layer.actions for _, layer in parts]), after
+        )
+
+
+def _closed(
+    after: Successors, layers: Sequence[Layer], earlier: Sequence[Layer], before: Sequence[Floats]
+) -> Successors:
+    """Point each successor at the vector that has taken over its witness, which closes the graph."""
+    heirs, first = [], 0
+    for block, layer in enumerate(layers):
+        points = earlier[block].witnesses if earlier else np.ones(before[block].shape)
+        for begin in range(0, len(points), 256):
+            heirs.append(first + (points[begin : begin + 256] @ layer.vectors.T).argmax(axis=1))
+        first += len(layer.vectors)
+    return replace(after, vectors=np.concatenate(heirs).astype(np.int32)[after.vectors])

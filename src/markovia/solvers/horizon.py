@@ -1,0 +1,54 @@
+"""What can be said of a model's value before any solving."""
+
+import math
+
+import numpy as np
+
+from markovia.models.arrays import EPSILON
+from markovia.models.hidden import HiddenModel
+from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.vectors import Block, Successors, VectorSet
+from markovia.solvers.method import Answer, Step
+
+
+def weight_of(steps: float, discount: float) -> float:
+    """Return 1 + discount + discount ** 2 + ..., to `steps` terms, which may be infinitely many."""
+    if discount in (0, 1) or steps == 0:
+        return float(steps if discount == 1 else steps > 0)
+    return -math.expm1(steps * math.log(discount)) / (1 - discount)
+
+
+def _steady(model: HiddenModel, reward: float, final: float, side: int) -> float:
+    """Return the value of one reward at every step, rounded outwards."""
+    steps = model.horizon or math.inf
+    parts = (reward and reward * weight_of(steps, model.discount), model.discount**steps * final)
+    return sum(parts) + side * 8 * EPSILON * sum(map(abs, parts))
+
+
+def value_range(model: HiddenModel) -> tuple[float, float]:
+    """Return bounds on what any policy earns from any state, with any number of decisions left."""
+    rewards, final = model._pairs.rewards, model._terms.final
+    low, high = (
+        (min(float(x.min()), 0) for x in (rewards, final)),
+        (max(float(x.max()), 0) for x in (rewards, final)),
+    )
+    (worst, worst_final), (best, best_final) = low, high
+    return _steady(model, worst, 0, -1) + worst_final, _steady(model, best, 0, +1) + best_final
+
+
+def trivial_step(model: HiddenModel) -> Step:
+    """Return bounds that take no work: the best of the worst rewards at every step, and the best of all."""
+    rewards, final = model._pairs.rewards.reshape(model.n_states, model.n_actions), model._terms.final
+    action = int(rewards.min(axis=0).argmax())
+    lower = _steady(model, float(rewards[:, action].min()), float(final.min()), -1)
+    upper = _steady(model, float(rewards.max()), float(final.max()), +1)
+
+    def answer() -> Answer:
+        worth = max(lower, -1e300)
+        block = Block(np.arange(model.n_states, dtype=np.int32), np.full((1, model.n_states), worth))
+        vectors = VectorSet(
+            model.n_states, [block], worth, np.array([action], dtype=np.int32), Successors.none(1)
+        )
+        return Answer(AlphaVectorPolicy.of(model, [vectors]))
+
+    return Step(lower, upper, upper - lower, answer)
