@@ -5,7 +5,7 @@ import os
 import sys
 from importlib import import_module
 
-SUITES = ("startup", "loading", "anytime", "mdp", "scale")
+SUITES = ("startup", "loading", "anytime", "mdp", "scale", "exact", "visible")
 
 
 def main():

@@ -26,18 +26,28 @@ class Run:
     megabytes: float
 
 
-def measure(*command, folder=ROOT):
-    """Run a program to its end."""
-    began = time.perf_counter()
+def measure(*command, folder=ROOT, until=None):
+    """Run a program to its end, or until it prints a line that holds some text."""
+    began, out, cut = time.perf_counter(), "", False
     with subprocess.Popen(list(map(str, command)), cwd=folder, stdout=subprocess.PIPE, text=True) as process:
-        out = process.stdout.read()
+        for line in process.stdout:
+            out += line
+            if cut := until is not None and until in line:
+                process.kill()
+                break
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
+    if process.returncode and not cut:
         raise subprocess.CalledProcessError(process.returncode, command, out)
     return Run(
         out, time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     )
+
+
+def timed(call, *arguments, **settings):
+    """Return a call's result and its time."""
+    began = time.perf_counter()
+    return call(*arguments, **settings), time.perf_counter() - began
 
 
 def markovia(*arguments):
@@ -46,14 +56,14 @@ def markovia(*arguments):
     return json.loads(run.out), run
 
 
-def peer(program, file, arguments):
+def peer(program, file, arguments, until=None):
     """Run a peer in a scratch folder on a plain copy of a model, named by "{}" in the arguments."""
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, file.name.removesuffix(".gz"))
         copy.write_bytes(gzip.decompress(file.read_bytes()) if file.suffix == ".gz" else file.read_bytes())
-        return measure(
-            program, *(copy if argument == "{}" else argument for argument in arguments), folder=folder
-        )
+        filled = [copy if argument == "{}" else argument for argument in arguments]
+        by_line = ["stdbuf", "-oL"] if shutil.which("stdbuf") else []
+        return measure(*by_line, program, *filled, folder=folder, until=until)
 
 
 def installed(program):

@@ -3,13 +3,12 @@
 import json
 import resource
 import sys
-import time
 
 import numpy as np
 
 import markovia as mv
 from benchmarks import families
-from benchmarks.harness import header, measure, row, verdict
+from benchmarks.harness import header, measure, row, timed, verdict
 from benchmarks.mdp import build, residual_error
 from markovia.solvers.budget import Budget
 from markovia.solvers.driver import threads_for
@@ -18,12 +17,7 @@ from markovia.solvers.mdp.bellman import Bellman
 
 def quickest(call):
     """Return the shortest of several timings."""
-    times = []
-    for _ in range(7):
-        began = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - began)
-    return min(times)
+    return min(timed(call)[1] for _ in range(7))
 
 
 def size_of(*matrices):
@@ -49,9 +43,7 @@ def sweep_rates(model, threads):
 def one_size(states):
     """Build and solve in this process, and print the measurements."""
     arrays = families.random_model(states)
-    began = time.perf_counter()
-    model = build(arrays)
-    building = time.perf_counter() - began
+    model, building = timed(build, arrays)
     solution = mv.solve(model)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     right = bool(residual_error(arrays, solution.values) < 2e-6)

@@ -65,6 +65,13 @@ def random_pomdp(seed, **settings):
     return mv.POMDP(**random_arguments(random, n_states, 2) | settings, emissions=emissions)
 
 
+def random_momdp(seed, **settings):
+    random = np.random.default_rng(seed)
+    n_hidden = int(random.integers(2, 4))
+    arguments = random_arguments(random, 2 * n_hidden, 2) | settings
+    return mv.MOMDP(**arguments, emissions=stochastic(random, 2, 2 * n_hidden, 2), visible=2, hidden=n_hidden)
+
+
 def sign(model):
     return 1 if model.objective == "reward" else -1
 

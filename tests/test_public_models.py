@@ -7,7 +7,7 @@ from benchmarks.reference import ABSENT, MODELS, overlaps, table
 
 pytestmark = pytest.mark.skipif(not MODELS.is_dir(), reason=ABSENT)
 
-FILES = [row for row in table("index.tsv") if row["kind"] in ("pomdp", "mdp")]
+FILES = [row for row in table("index.tsv") if row["kind"] in ("pomdp", "mdp", "pomdpx")]
 FAULTS = {
     "pobax/paint.POMDP": "line 80: .* 'paint' into state 'TERM' sum to 2",
     **{f"pomdp-solve/ejs{number}.POMDP": "no discount" for number in (4, 5, 6, 7)},
@@ -26,3 +26,28 @@ def test_each_file_loads_and_overlaps_the_peers_or_has_a_true_fault(row):
     if expected:
         solution = mv.solve(model, time_limit=0.3)
         assert all(overlaps((solution.lower, solution.upper), (x["lower"], x["upper"])) for x in expected)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [x for x in table("expected.tsv") if x["computed_by"].startswith("pomdp-solve")],
+    ids=lambda x: f"{x['file']}-{x['horizon']}",
+)
+def test_each_exact_answer(row):
+    horizon = None if row["horizon"] == "inf" else int(row["horizon"])
+    solution = mv.solve(
+        mv.load(MODELS / row["file"], horizon=horizon), "incremental-pruning", tolerance=1e-5, time_limit=60
+    )
+    assert solution.status == "converged"
+    assert overlaps((solution.lower, solution.upper), (row["lower"], row["upper"]))
+
+
+def test_the_flat_hide_and_seek_file_is_ours_and_has_a_visible_variable():
+    theirs = mv.load(MODELS / "libpomdp/map-L3.pomdp", horizon=10)
+    with pytest.warns(mv.MarkoviaWarning, match="spans"):
+        ours = mv.problems.hide_and_seek("L", 3, 3).to_pomdp()
+    values = [
+        mv.solve(model, visible=visible).lower for model in (ours, theirs) for visible in (None, "auto")
+    ]
+    assert values == pytest.approx([values[0]] * 4)
+    assert max(map(len, theirs.visible_groups())) == 2

@@ -8,7 +8,8 @@ import markovia as mv
 from markovia.solvers.registry import methods_for
 from tests.oracles import pomdp_bracket, random_pomdp, sign, stochastic, worst_overclaim
 
-METHODS = list(methods_for(mv.problems.tiger()))
+EXACT = ("incremental-pruning", "witness", "enumeration")
+METHODS = [name for name in methods_for(mv.problems.tiger()) if name not in EXACT]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -18,6 +18,8 @@ def check(
     model = mv.load(model_file, discount=discount, horizon=horizon, criterion=criterion)
     methods = list(methods_for(model))
     transitions = model._pairs.transitions.nnz
+    sizes = [len(group) for group in model.visible_groups()] if model._kind == "pomdp" else []
+    n_visible = len(model.visible) if model._kind == "momdp" else len(sizes) or None
     if as_json:
         print_json(
             {
@@ -26,6 +28,7 @@ def check(
                 "actions": model.n_actions,
                 "observations": getattr(model, "n_observations", None),
                 **{name: getattr(model, name) for name in ("criterion", "objective", "discount", "horizon")},
+                "visible": n_visible,
                 "transitions": transitions,
                 "terminal": len(model.terminal),
                 "unavailable": model._n_withheld,
@@ -34,5 +37,11 @@ def check(
         )
         return
     labels = {name: getattr(model, name, None) for name in ("states", "actions", "observations")}
+    if len(sizes) > 1:
+        labels["visible"] = (
+            f"the observations reveal the group: {len(sizes):,} groups of at most {max(sizes):,} states.\n"
+            f"{'':15}'solve --visible auto' uses this. The value is unchanged: the first action is still chosen\n"
+            f"{'':15}from the whole start belief, even if that spans several groups."
+        )
     rest = {"transitions": f"{transitions:,} non-zero", "methods": ", ".join(methods) or "none"}
     print_table(f"{model_file}: a valid {model._summary()}", labels | model_rows(model) | rest)

@@ -8,7 +8,12 @@ from typer import Argument, Option
 import markovia as mv
 from markovia.errors import MarkoviaError, suggestion
 
-EXAMPLES = {"tiger": "tiger", "4x3": "four_by_three", "car-dealer": "car_dealer"}
+EXAMPLES = {
+    "tiger": "tiger",
+    "4x3": "four_by_three",
+    "car-dealer": "car_dealer",
+    "hide-and-seek": "hide_and_seek",
+}
 
 
 def example(

@@ -2,7 +2,7 @@
 
 import time
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, cast
 
 import typer
 from typer import Option
@@ -39,6 +39,13 @@ def solve(
         Option(metavar="SECONDS", help="None for an MDP, 30 for a POMDP. Loading is not counted."),
     ] = None,
     threads: Annotated[int, Option(metavar="N", help="The most threads to use.")] = 1,
+    memory_limit: Annotated[
+        float | None, Option(metavar="MB", help="For a POMDP's vectors and beliefs; 4000.")
+    ] = None,
+    visible: Annotated[
+        str | None,
+        Option(metavar="auto", help="Let the exact methods use what a flat model's observations reveal."),
+    ] = None,
     seed: Seed = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="POLICY", help="Save the policy here.")
@@ -60,6 +67,8 @@ def solve(
             tolerance=tolerance,
             time_limit=time_limit,
             threads=threads,
+            memory_limit=memory_limit,
+            visible=cast(Any, visible),
             seed=seed,
             progress=progress,
         )

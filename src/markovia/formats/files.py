@@ -14,17 +14,23 @@ from markovia.models.model import Model
 from markovia.policies.policy import Policy
 
 _FULLY_OBSERVED = ("mdp", "implicit-mdp")
+_HIDDEN = ("pomdp", "momdp")
 
 # By extension: the function, and the kinds of model that it serves (None for all).
 MODEL_WRITERS = {
     ".pomdp": ("cassandra.writer.write_model", None),
     ".mdp": ("cassandra.writer.write_model", None),
+    ".pomdpx": ("pomdpx.writer.write_model", None),
     ".csv": ("table.write_model_csv", _FULLY_OBSERVED),
     ".xlsx": ("table.write_model_xlsx", _FULLY_OBSERVED),
 }
 POLICY_WRITERS = {
     ".npz": ("npz.write_policy", None),
     ".csv": ("table.write_policy", _FULLY_OBSERVED),
+    ".alpha": ("pomdp_solve.write_alpha", _HIDDEN),
+    ".pg": ("pomdp_solve.write_graph", ("pomdp",)),
+    ".policy": ("appl_policy.write_policy", _HIDDEN),
+    ".dot": ("dot.write_policy", _HIDDEN),
 }
 
 
@@ -36,17 +42,19 @@ def load(
     Parameters
     ----------
     path
-        A file in Cassandra's format (.pomdp or .mdp), or a table of transitions (.csv or .xlsx).
+        A file in Cassandra's format (.pomdp or .mdp), in POMDPX, or a table of transitions (.csv or .xlsx).
     discount, horizon, criterion
         These take the place of the file's own. A file without a discount needs one of them.
 
     Returns
     -------
-    MDP or POMDP
+    MDP, POMDP or MOMDP
     """
     source = Source.open(path)
     given = {"discount": discount, "horizon": horizon, "criterion": criterion}
     settings = {name: value for name, value in given.items() if value is not None}
+    if source.is_markup:
+        return _function("pomdpx.reader.read_model")(source, settings)
     if looks_like_table(source):
         return _function("table.read_model")(source, settings)
     if source.is_archive:
@@ -60,7 +68,7 @@ def load_policy(path: PathLike, model: Model | None = None) -> Policy:
     Parameters
     ----------
     path
-        A file that `save` wrote, or a table of states and actions.
+        A .npz that `save` wrote, a table of states and actions, pomdp-solve's .alpha or .pg, or APPL's .policy.
     model
         The policy's model. Every format but .npz needs it.
     """
@@ -70,13 +78,20 @@ def load_policy(path: PathLike, model: Model | None = None) -> Policy:
         if model is not None:
             policy._origin.check(model)
         return policy
-    if not looks_like_table(source):
-        raise source.error(
-            f"this is not a Markovia policy, in any of the formats {', '.join(POLICY_WRITERS)}."
+    if source.is_markup:
+        reader = "appl_policy"
+    elif looks_like_table(source):
+        reader = "table"
+    elif source.unicode_bytes(limit=4096).lstrip()[:1].isdigit():
+        reader = "pomdp_solve"
+    else:
+        hint = " APPL's old text format is not read; solve again for its XML." * (
+            b"policyType" in source.content
         )
+        raise source.error(f"this is not a Markovia policy, nor a .csv, .alpha, .pg or .policy file.{hint}")
     if model is None:
         raise source.error("this format does not describe the model: call load_policy(path, model).")
-    return cast(Policy, _function("table.read_policy")(source, model))
+    return cast(Policy, _function(f"{reader}.read_policy")(source, model))
 
 
 def load_both(model_path: PathLike, policy_path: PathLike, **settings: Any) -> tuple[Model, Policy]:
@@ -96,9 +111,10 @@ def load_both(model_path: PathLike, policy_path: PathLike, **settings: Any) -> t
 
 
 def save(item: Model | Policy, path: PathLike, /) -> None:
-    """Write a model (.pomdp, .mdp, .csv, .xlsx) or a policy (.npz, .csv). Add .gz to compress it.
+    """Write a model or a policy.
 
-    The extension picks the format. If writing fails, any old file of that name is left whole.
+    The extension picks the format: .pomdp, .mdp, .pomdpx, .csv or .xlsx for a model, and .npz, .csv, .alpha, .pg,
+    .policy or .dot for a policy. Add .gz to compress it. If writing fails, any old file of that name is left whole.
     """
     if not isinstance(item, Model | Policy):
         hint = " Pass solution.policy." if hasattr(item, "policy") else ""

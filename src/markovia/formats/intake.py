@@ -41,6 +41,10 @@ class Source:
     def is_archive(self) -> bool:
         return self.content.startswith(b"PK\x03\x04")
 
+    @property
+    def is_markup(self) -> bool:
+        return not self.is_archive and self.unicode_bytes(limit=4096).lstrip().startswith(b"<")
+
     def error(self, message: object, line: int | None = None) -> MarkoviaError:
         """Return an error that names this file and, if known, the line."""
         return MarkoviaError(f"{self.name}{f', line {line}' if line else ''}: {message}")

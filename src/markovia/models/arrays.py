@@ -125,6 +125,8 @@ def row_of_each_entry(matrix: Sparse) -> Indices:
 def reduce_rows(operation: np.ufunc, values: Floats, first: Integers) -> Floats:
     """Reduce each run of `values`; an empty run gives zero."""
     filled = first[1:] > first[:-1]
+    if len(values) and filled.all():
+        return values.copy() if len(values) == len(filled) else operation.reduceat(values, first[:-1])
     result = np.zeros(len(filled))
     result[filled] = operation.reduceat(values, first[:-1][filled])
     return result

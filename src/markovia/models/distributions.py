@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markovia.errors import MarkoviaError, plural
-from markovia.models.arrays import EPSILON, Floats, Sparse, as_floats, as_number, batches, reduce_rows
+from markovia.models.arrays import EPSILON, Floats, Sparse, as_floats, as_number, batches
 from markovia.models.labels import Labels, Product
 
 # A sum this close to 1 is taken for rounding: twelve entries of 0.083, say.
@@ -43,7 +43,7 @@ def normalise_rows(matrix: Sparse, describe: Callable[[int], Row]) -> list[str]:
         entry = int(np.argmin(data >= 0))
         row = int(np.searchsorted(first, entry, side="right")) - 1
         raise describe(row).error(f"include {data[entry]:g}, which is not a probability")
-    sums = reduce_rows(np.add, data, first)
+    sums = np.asarray(matrix @ np.ones(matrix.shape[1]))
     errors = np.abs(sums - 1)
     if errors.max() > ROUNDING_LIMIT:
         row = int(np.argmax(errors > ROUNDING_LIMIT))

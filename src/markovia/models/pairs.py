@@ -148,6 +148,9 @@ def _merge(batches: Sequence[Rows], kept: Sequence[Flags], n_states: int, n_acti
     actions = (keys % n_actions).astype(np.int32)
     del keys
     rewards = np.concatenate([rows.rewards[keep] for rows, keep in both])[order] * sign + 0.0
+    if not any(keep.any() for keep in kept[1:]):
+        moves = batches[0].transitions[order if kept[0].all() else np.flatnonzero(kept[0])[order]]
+        return Pairs(first, actions, from_rows(moves.indptr, moves.indices, moves.data, n_states), rewards)
     starts = offsets(np.concatenate([np.diff(rows.transitions.indptr)[keep] for rows, keep in both])[order])
     places = np.empty(len(order), dtype=np.int32)
     places[order] = np.arange(len(order), dtype=np.int32)

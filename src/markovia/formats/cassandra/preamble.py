@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from markovia.errors import MarkoviaError, plural, suggestion
-from markovia.formats.cassandra.tokens import ANY, INTEGER, NUMBER, STAR, Tokens
+from markovia.formats.cassandra.tokens import INTEGER, NUMBER, STAR, Tokens
+from markovia.formats.rules import ANY, MOST_PAIRS
 from markovia.models.arrays import Flags, Floats, Integers
 from markovia.models.distributions import distribution
 from markovia.models.labels import Labels
 
-MOST_PAIRS = 100_000_000
 _SIGNS = {"reward": 1, "rewards": 1, "cost": -1, "costs": -1}
 
 

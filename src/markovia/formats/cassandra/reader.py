@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from markovia.errors import MarkoviaError, warn
-from markovia.formats.cassandra.extras import PREFIX, read_extras
-from markovia.formats.cassandra.preamble import Preamble, preamble_end, read_preamble
-from markovia.formats.cassandra.rules import Rules
+from markovia.formats.cassandra.preamble import preamble_end, read_preamble
 from markovia.formats.cassandra.tables import read_table
-from markovia.formats.cassandra.tokens import ANY, Tokens
+from markovia.formats.cassandra.tokens import Tokens
+from markovia.formats.extras import read_extras
 from markovia.formats.intake import Source
-from markovia.models import labels
+from markovia.formats.plain import Plain
+from markovia.formats.rules import ANY, MOST_CELLS, Rules
 from markovia.models.arrays import (
     Floats,
     Sparse,
@@ -24,21 +24,15 @@ from markovia.models.arrays import (
     runs,
 )
 from markovia.models.distributions import RowError
-from markovia.models.labels import Labels
-from markovia.models.mdp import MDP
-from markovia.models.pairs import Rows
-from markovia.models.pomdp import POMDP
-from markovia.models.terms import Terms
-
-MOST_CELLS = 200_000_000
+from markovia.models.model import Model
 
 
-def read_model(source: Source, settings: Mapping[str, Any]) -> MDP | POMDP:
+def read_model(source: Source, settings: Mapping[str, Any]) -> Model:
     """Read a POMDP, or an MDP if no observations are declared. `settings` override the file's own."""
     tokens = Tokens(source)
     head = read_preamble(tokens)
     states, actions, observations = head.states, head.actions, head.observations
-    extras = read_extras(tokens)
+    extras = read_extras(source, tokens.content)
     if head.discount is None and not settings and "horizon" not in extras:
         hint = "Add a line such as 'discount: 0.95', or pass a discount or a horizon."
         raise tokens.error(preamble_end(tokens), f"the preamble gives no discount. {hint}")
@@ -55,7 +49,19 @@ def read_model(source: Source, settings: Mapping[str, Any]) -> MDP | POMDP:
     rewards = _expected_rewards(paid, matrices["transitions"], matrices.get("emissions"))
     tables["reward"] = tables["cost"] = paid
     try:
-        model = _assemble(head, extras, settings, matrices, rewards)
+        model = Plain(
+            states,
+            actions,
+            observations,
+            matrices["transitions"],
+            matrices.get("emissions"),
+            rewards,
+            head.sign,
+            head.discount,
+            head.start,
+            head.terminal,
+            extras,
+        ).model(settings)
     except RowError as error:
         raise _located(tokens, tables, error) from None
     except MarkoviaError as error:
@@ -101,56 +107,6 @@ def _expected_rewards(rules: Rules, moves: Sparse, emissions: Sparse | None) -> 
             paid = rules.look_up(cells)
         rewards[begin:end] = row_means(part.data, paid, part.indptr)
     return rewards
-
-
-def _assemble(
-    head: Preamble,
-    extras: Mapping[str, Any],
-    settings: Mapping[str, Any],
-    matrices: Mapping[str, Sparse],
-    rewards: Floats,
-) -> MDP | POMDP:
-    def named(declared: Labels) -> Labels:
-        stored = extras.get(f"{declared.noun}s")
-        return (
-            declared
-            if stored is None
-            else Labels.of(declared.noun, labels.from_json(declared.noun, stored), len(declared))
-        )
-
-    n_states = len(head.states)
-    offered = np.ones(len(rewards), dtype=bool)
-    try:
-        states, actions = named(head.states), named(head.actions)
-        observations = head.observations and named(head.observations)
-        terminal = {states[state]: 0.0 for state in np.flatnonzero(head.terminal)}
-        terminal |= {states[state]: value for state, value in extras.get("terminal", ())}
-        for state, action in extras.get("unavailable", ()):
-            offered.reshape(-1, n_states)[action, state] = False
-        for state, action, reward in extras.get("rewards", ()):
-            rewards.reshape(-1, n_states)[action, state] = reward
-    except (TypeError, ValueError, IndexError) as error:
-        raise MarkoviaError(
-            f"a '{PREFIX}' comment does not fit the model ({error}). Correct or delete it."
-        ) from None
-    given = {key: extras[key] for key in ("horizon", "start", "final_values") if key in extras}
-    if not settings:
-        given["criterion"] = extras.get("criterion")
-    if settings.get("criterion") in ("average", "total"):
-        given |= {"discount": None, "horizon": None, "final_values": None}
-    terms = Terms.resolve(
-        states,
-        head.sign,
-        terminal=terminal,
-        **{"discount": head.discount, "start": head.start, **given, **settings},
-    )
-    row_actions, row_states = np.divmod(np.arange(len(rewards), dtype=np.int32), np.int32(n_states))
-    rows = [
-        Rows(row_states, row_actions, matrices["transitions"], rewards, offered if not observations else True)
-    ]
-    if observations is None:
-        return MDP._from_rows(rows, states, actions, terms)
-    return POMDP._from_rows(rows, matrices["emissions"], states, actions, observations, terms)
 
 
 def _located(tokens: Tokens, tables: Mapping[str, Rules], error: RowError) -> MarkoviaError:

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from markovia.errors import plural
-from markovia.formats.cassandra.rules import Rules
-from markovia.formats.cassandra.tokens import ANY, NUMBER, STAR, Tokens
+from markovia.formats.cassandra.tokens import NUMBER, STAR, Tokens
+from markovia.formats.rules import ANY, Rules
 from markovia.models.arrays import Floats, Integers, runs
 from markovia.models.labels import Labels
 

@@ -7,11 +7,11 @@ import numpy as np
 from markovia import _native
 from markovia.errors import MarkoviaError, suggestion
 from markovia.formats.intake import Source
+from markovia.formats.rules import ANY
 from markovia.models.arrays import Flags, Integers
 from markovia.models.labels import Labels
 
 NUMBER, INTEGER, STAR, AFTER_COLON, STRAY_COLON = 1, 2, 4, 8, 16  # As in native/tokens.hpp.
-ANY = -1  # The index that stands for '*'.
 
 KEYWORDS = (
     "discount",

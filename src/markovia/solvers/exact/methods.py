@@ -55,7 +55,7 @@ class _Exact(Method):
             if model.horizon is None and may_stop and self.stop != "bellman":
                 raise Stop("stalled", f"met its {self.stop!r} stopping rule")
             best, idle = (epoch.step.gap, 0) if epoch.step.gap < 0.999 * best else (best, idle + 1)
-            if model.horizon is None and idle > 20 + 5 / (1 - model.discount):
+            if model.horizon is None and best > budget.tolerance and idle > 20 + 5 / (1 - model.discount):
                 return
 
     def _rule_met(self, epoch: Epoch, discount: float, tolerance: float, precision: float) -> bool:

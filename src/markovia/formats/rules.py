@@ -7,8 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from markovia.formats.cassandra.tokens import ANY
 from markovia.models.arrays import Flags, Floats, Integers
+
+ANY = -1  # The index that stands for every value.
+
+# Limits on what a file may declare: (state, action) pairs, and non-zero entries in one table.
+MOST_PAIRS = 100_000_000
+MOST_CELLS = 200_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +48,14 @@ class Rules:
     @cached_property
     def _patterns(self) -> list[tuple[list[int], Integers]]:
         """Group the rules by which axes they fix."""
-        codes = np.zeros(len(self), dtype=np.uint8)
+        codes = np.zeros(len(self), dtype=np.uint8 if len(self.shape) <= 8 else np.uint32)
         for place, axis in enumerate(self.axes):
-            codes |= (axis != ANY).view(np.uint8) << place
+            codes |= (axis != ANY).astype(codes.dtype) << place
         return [
             ([place for place in range(len(self.shape)) if code >> place & 1], np.flatnonzero(codes == code))
-            for code in np.flatnonzero(np.bincount(codes)).tolist()
+            for code in (
+                np.flatnonzero(np.bincount(codes)) if len(self.shape) <= 8 else np.unique(codes)
+            ).tolist()
         ]
 
     def _key(self, axes: Sequence[Integers], fixed: Sequence[int]) -> Integers:

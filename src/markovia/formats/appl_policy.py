@@ -1,0 +1,87 @@
+"""APPL's .policy: alpha vectors over the hidden values, for each visible value."""
+
+from typing import IO
+
+import numpy as np
+
+from markovia.formats.intake import Source
+from markovia.formats.markup import Element, parse
+from markovia.formats.plain import number
+from markovia.models.arrays import Floats
+from markovia.models.hidden import HiddenModel
+from markovia.models.labels import Product
+from markovia.models.model import Model
+from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.origin import Origin
+from markovia.policies.policy import Policy
+from markovia.policies.table import TablePolicy
+from markovia.policies.vectors import Block, Successors, VectorSet
+from markovia.solvers.horizon import value_range
+
+
+def write_policy(policy: AlphaVectorPolicy, stream: IO[bytes]) -> None:
+    """Write the vectors for the first decision. APPL's reader takes no comment, and needs the last blank."""
+    stage, states = policy._stages[-1], policy._origin.states
+    n_visible, width = states.shape if isinstance(states, Product) else (1, len(states))
+    owners = [np.unique(block.states // width).tolist() for block in stage.blocks]
+    count = sum(len(block.values) * len(visible) for block, visible in zip(stage.blocks, owners, strict=True))
+    stream.write(
+        b'<?xml version="1.0" encoding="ISO-8859-1"?>\n<Policy version="0.1" type="value" model="model">\n'
+        b'<AlphaVector vectorLength="%d" numObsValue="%d" numVectors="%d">\n' % (width, n_visible, count)
+    )
+    for first, block, visible in zip(stage.first, stage.blocks, owners, strict=False):
+        for value in visible:
+            own, vector = block.states // width == value, np.full(width, stage.floor)
+            for action, values in zip(stage.actions[first:], block.values[:, own], strict=False):
+                vector[block.states[own] % width] = values
+                text = " ".join(map(number, vector.tolist()))
+                stream.write(f'<Vector action="{action}" obsValue="{value}">{text} </Vector>\n'.encode())
+    stream.write(b"</AlphaVector> </Policy>\n")
+
+
+def read_policy(source: Source, model: Model) -> Policy:
+    """Read a policy. For an MDP it has one value for each state."""
+    root = parse(source)
+    if root.tag != "Policy":
+        raise root.error("expected <Policy>.")
+    table, width = root.one("AlphaVector"), model._n_hidden
+    n_visible = model.n_states // width
+    found = [table.count(table.attribute(name), 1, 2**31) for name in ("numObsValue", "vectorLength")]
+    if found != [n_visible, width]:
+        sizes = f"{found[0]:,} visible x {found[1]:,} hidden states; this one has {n_visible:,} x {width:,}"
+        raise table.error(f"the policy was made for another model, with {sizes}.")
+    groups: list[list[tuple[int, Floats]]] = [[] for _ in range(n_visible)]
+    for vector in table.only("Vector", "SparseVector"):
+        action = vector.count(vector.attribute("action"), 0, model.n_actions - 1)
+        groups[vector.count(vector.attribute("obsValue"), 0, n_visible - 1)].append(
+            (action, _values(vector, width))
+        )
+    if [] in groups:
+        raise table.error(f"it has no vector for the visible value {groups.index([])}.")
+    if not isinstance(model, HiddenModel):
+        taken, worth = zip(*(max(group, key=lambda entry: entry[1][0]) for group in groups), strict=True)
+        actions = np.where(model._terms.terminal, 0, taken).astype(np.int32)
+        return TablePolicy(Origin.of(model), actions, model._sign * np.ravel(worth))
+    states = np.arange(model.n_states, dtype=np.int32).reshape(n_visible, width)
+    blocks = [
+        Block(own, np.array([values for _, values in group]))
+        for own, group in zip(states, groups, strict=True)
+    ]
+    actions = np.array([action for group in groups for action, _ in group], dtype=np.int32)
+    floor = min(max(value_range(model)[0], -1e300), *(float(block.values.min()) for block in blocks))
+    return AlphaVectorPolicy.of(
+        model, [VectorSet(model.n_states, blocks, floor, actions, Successors.none(len(actions)))]
+    )
+
+
+def _values(vector: Element, width: int) -> Floats:
+    if vector.tag == "Vector":
+        if len(values := vector.numbers()) != width:
+            raise vector.error(f"it needs {width:,} numbers, but has {len(values):,}.")
+        return values
+    values = np.zeros(width)
+    for entry in vector.only("Entry"):
+        if len(pair := entry.numbers()) != 2:
+            raise entry.error("it needs an index and a value.")
+        values[entry.count(entry.text.split()[0], 0, width - 1)] = pair[1]
+    return values

@@ -1,0 +1,148 @@
+"""A model as the peers' formats hold it: every action in every state, no horizon, no terminal value."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from markovia.errors import MarkoviaError
+from markovia.formats.extras import PREFIX
+from markovia.models.arrays import Flags, Floats, Sparse
+from markovia.models.hidden import HiddenModel
+from markovia.models.labels import Labels, Product, from_json, to_json
+from markovia.models.mdp import MDP
+from markovia.models.model import Model
+from markovia.models.momdp import MOMDP
+from markovia.models.pairs import Rows
+from markovia.models.pomdp import POMDP
+from markovia.models.terms import Terms
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
+_RESERVED = {
+    "discount", "values", "states", "actions", "observations", "start", "include", "exclude", "reward", "cost",
+    "uniform", "identity", "reset", "T", "O", "R", "null",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Plain:
+    """The tables have one row for each (action, state). Rewards are in the model's own sign."""
+
+    states: Labels
+    actions: Labels
+    observations: Labels | None
+    transitions: Sparse
+    emissions: Sparse | None
+    rewards: Floats
+    sign: int
+    discount: float | None
+    start: Floats
+    terminal: Flags
+    extras: dict[str, Any]
+
+    @classmethod
+    def of(cls, model: Model) -> "Plain":
+        """Return a model's plain form, which has the same values, and the extras that restore it exactly."""
+        pairs, terms = model._pairs, model._terms
+        hidden = model if isinstance(model, HiddenModel) else None
+        declared = [model._states, model._actions, *([hidden._observations] if hidden else [])]
+        states, actions, *observations = names = [_legal(items) for items in declared]
+        extras = {
+            f"{x.noun}s": to_json(x)
+            for x, name in zip(declared, names, strict=True)
+            if to_json(x) != to_json(name)
+        }
+
+        # Repeating an offered action in the place of one that is not offered changes no value.
+        grid_actions, grid_states = np.divmod(np.arange(model.n_states * model.n_actions), model.n_states)
+        chosen = pairs.locate(grid_states, grid_actions)
+        if (withheld := (chosen < 0) & ~terms.terminal[grid_states]).any():
+            extras["unavailable"] = np.column_stack((grid_states, grid_actions))[withheld].tolist()
+        chosen = np.where(chosen < 0, pairs.first[grid_states], chosen)
+
+        rewards = model._exported_rewards()
+        if len(ends := np.flatnonzero(terms.terminal).tolist()):
+            extras["terminal"] = list(zip(ends, model.terminal.values(), strict=True))
+        if len(moved := np.flatnonzero((rewards != pairs.rewards) & ~terms.terminal[pairs.states])):
+            originals = (pairs.states[moved], pairs.actions[moved], terms.sign * pairs.rewards[moved])
+            extras["rewards"] = list(zip(*(column.tolist() for column in originals), strict=True))
+        if model.horizon:
+            extras["horizon"] = model.horizon
+            if terms.final[:, ~terms.terminal].any() or len(terms.final) > 1:
+                extras["final_values"] = (terms.sign * terms.final + 0.0).tolist()
+        if model.criterion == "average":
+            extras["criterion"] = "average"
+        tables = (
+            pairs.transitions[chosen],
+            hidden._emissions if hidden else None,
+            terms.sign * rewards[chosen] + 0.0,
+        )
+        seen = observations[0] if observations else None
+        return cls(
+            states, actions, seen, *tables, terms.sign, model.discount, terms.start, terms.terminal, extras
+        )
+
+    def model(self, settings: Mapping[str, Any]) -> Model:
+        """Return the model, with its extras applied. `settings` override the file's own."""
+        extras, size = self.extras, len(self.states)
+        sign, rewards = (
+            (-1, 0.0 - self.rewards) if extras.get("objective") == "cost" else (self.sign, self.rewards)
+        )
+        offered = np.ones(len(rewards), dtype=bool)
+        try:
+            states, actions = self._named(self.states), self._named(self.actions)
+            observations = self.observations and self._named(self.observations)
+            terminal = {states[state]: 0.0 for state in np.flatnonzero(self.terminal)}
+            terminal |= {states[state]: value for state, value in extras.get("terminal", ())}
+            for state, action in extras.get("unavailable", ()):
+                offered.reshape(-1, size)[action, state] = False
+            for state, action, reward in extras.get("rewards", ()):
+                rewards.reshape(-1, size)[action, state] = reward
+        except (TypeError, ValueError, LookupError) as error:
+            raise MarkoviaError(
+                f"a '{PREFIX}' comment does not fit the model ({error}). Correct or delete it."
+            ) from None
+        given = {"discount": self.discount, "start": self.start}
+        given |= {key: extras[key] for key in ("horizon", "start", "final_values") if key in extras}
+        if not settings:
+            given["criterion"] = extras.get("criterion")
+        if settings.get("criterion") in ("average", "total"):
+            given |= {"discount": None, "horizon": None, "final_values": None}
+        terms = Terms.resolve(states, sign, terminal=terminal, **{**given, **settings})  # type: ignore[arg-type]
+        row_actions, row_states = np.divmod(np.arange(len(rewards), dtype=np.int32), np.int32(size))
+        rows = [Rows(row_states, row_actions, self.transitions, rewards, offered)]
+        if observations is None or self.emissions is None:
+            return MDP._from_rows(rows, states, actions, terms)
+        kind = MOMDP if isinstance(states, Product) else POMDP
+        return kind._from_rows(rows, self.emissions, states, actions, observations, terms)
+
+    def _named(self, declared: Labels) -> Labels:
+        stored = self.extras.get(f"{declared.noun}s")
+        return (
+            declared
+            if stored is None
+            else Labels.of(declared.noun, from_json(declared.noun, stored), len(declared))
+        )
+
+
+def _legal(labels: Labels) -> Labels:
+    """Return names that other programs accept, as like the labels as can be; numbers if two would collide."""
+    if isinstance(labels, Product):
+        return Product(_legal(labels.visible), _legal(labels.hidden))
+    if labels.numbered:
+        return labels
+    names = [
+        x if _NAME.fullmatch(x) else re.sub(r"[^A-Za-z0-9-]+", "_", x).strip("_") for x in map(str, labels)
+    ]
+    names = [
+        name if name[:1].isalpha() and name not in _RESERVED else labels.noun[0] + name for name in names
+    ]
+    return Labels(labels.noun, names if len(set(names)) == len(names) else len(labels))
+
+
+def number(value: float) -> str:
+    """Return the shortest exact text of a number, always with a point: pomdp-solve wraps long integers."""
+    text = repr(value)
+    return text if "." in text else text.replace("e", ".0e")

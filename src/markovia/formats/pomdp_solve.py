@@ -1,0 +1,112 @@
+"""pomdp-solve's value functions (.alpha) and policy graphs (.pg). Their values are always to be maximised."""
+
+from typing import IO
+
+import numpy as np
+
+from markovia.errors import plural
+from markovia.formats.intake import Source
+from markovia.formats.plain import number
+from markovia.models.arrays import Floats, Indices, offsets
+from markovia.models.hidden import HiddenModel
+from markovia.models.model import Model
+from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.vectors import Block, Successors, VectorSet
+from markovia.solvers.graph_value import graph_vectors
+
+
+def write_alpha(policy: AlphaVectorPolicy, stream: IO[bytes]) -> None:
+    """Write the vectors for the first decision, over all the states."""
+    stage = policy._stages[-1]
+    actions = iter(stage.actions.tolist())
+    for block in stage.blocks:
+        vector = np.full(stage.n_states, stage.floor)
+        for values in block.values:
+            vector[block.states] = values
+            stream.write(f"{next(actions)}\n{' '.join(map(number, vector.tolist()))} \n\n".encode())
+
+
+def write_graph(policy: AlphaVectorPolicy, stream: IO[bytes]) -> None:
+    """Write a node for each vector of the .alpha. Under a horizon, successors number the next epoch's vectors."""
+    stage, observations = policy._stages[-1], policy._origin.observations
+    assert observations is not None
+    for node, action in enumerate(stage.actions.tolist()):
+        edges = stage.successors.of(node)
+        targets = (edges.get(seen, "-") if edges else node for seen in range(len(observations)))
+        stream.write(f"{node} {action}  {' '.join(map(str, targets))} \n".encode())
+
+
+def read_policy(source: Source, model: Model) -> AlphaVectorPolicy:
+    """Read either file. A graph's lines start with 0, 1, 2 and so on, and each has a word for each observation."""
+    if not isinstance(model, HiddenModel):
+        raise source.error(
+            "alpha vectors and policy graphs are policies for a POMDP, and this model is an MDP."
+        )
+    lines = [
+        (place, line.split()) for place, line in enumerate(source.text().splitlines(), 1) if line.strip()
+    ]
+    if not lines:
+        raise source.error("the file is empty.")
+    numbered = all(len(words) > 2 and words[0] == str(node) for node, (_, words) in enumerate(lines))
+    if numbered and not any("." in word for _, words in lines for word in words):
+        return _read_graph(source, model, lines)
+    words = [(place, word) for place, line in lines for word in line]
+    width = model.n_states + 1
+    if len(words) % width or any(
+        len(line) > 1 and len(line) % width not in (0, width - 1) for _, line in lines[1:2]
+    ):
+        raise source.error(
+            f"each vector needs an action and {plural(model.n_states, 'value')}; is this for another model?",
+            lines[-1][0],
+        )
+    actions = [_index(source, place, word, model.n_actions, "action") for place, word in words[::width]]
+    values = np.array([_value(source, place, word) for place, word in words]).reshape(-1, width)[:, 1:]
+    return _policy(model, values, np.array(actions, dtype=np.int32), Successors.none(len(actions)))
+
+
+def _read_graph(source: Source, model: HiddenModel, lines: list[tuple[int, list[str]]]) -> AlphaVectorPolicy:
+    if model.criterion != "discounted" or model._n_visible > 1:
+        raise source.error(
+            "a policy graph can be read only for a flat POMDP with a discount below 1 and no horizon."
+        )
+    actions, edges = [], []
+    for node, (place, (_, action, *targets)) in enumerate(lines):
+        if len(targets) != model.n_observations:
+            raise source.error(
+                f"the node has {plural(len(targets), 'successor')}, not one for each observation.", place
+            )
+        actions.append(_index(source, place, action, model.n_actions, "action"))
+        edges.append(
+            [node if word[0] in "X-" else _index(source, place, word, len(lines), "node") for word in targets]
+        )
+    signals = np.tile(np.arange(model.n_observations, dtype=np.int32), len(lines))
+    after = Successors(
+        offsets(np.full(len(lines), model.n_observations)), signals, np.ravel(edges).astype(np.int32)
+    )
+    taken = np.array(actions, dtype=np.int32)
+    return _policy(model, graph_vectors(model, taken, np.array(edges)), taken, after)
+
+
+def _policy(model: HiddenModel, values: Floats, actions: Indices, after: Successors) -> AlphaVectorPolicy:
+    block = Block(np.arange(model.n_states, dtype=np.int32), np.ascontiguousarray(values))
+    return AlphaVectorPolicy.of(
+        model, [VectorSet(model.n_states, [block], float(values.min()), actions, after)]
+    )
+
+
+def _index(source: Source, line: int, word: str, count: int, noun: str) -> int:
+    if not (word.isascii() and word.isdecimal() and len(word) < 12 and int(word) < count):
+        hint = " The graph of a finite horizon leads into another file." * (noun == "node")
+        raise source.error(
+            f"expected a number for the {noun}, from 0 to {count - 1}, but found {word[:40]!r}.{hint}", line
+        )
+    return int(word)
+
+
+def _value(source: Source, line: int, word: str) -> float:
+    try:
+        if np.isfinite(value := float(word)):
+            return value
+    except ValueError:
+        pass
+    raise source.error(f"expected a number, but found {word[:40]!r}.", line)
