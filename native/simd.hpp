@@ -72,7 +72,8 @@ class Lanes {
   }
 
   void store(T* row) const {
-    for (std::size_t k = 0; k < kCount / kWidth; ++k) *reinterpret_cast<Unaligned*>(row + k * kWidth) = packs_[k];
+    for (std::size_t k = 0; k < kCount / kWidth; ++k)
+      *reinterpret_cast<Unaligned*>(row + k * kWidth) = packs_[k];
   }
 
   // Whether lane * scale[lane] < limit in any lane; with no scale, whether lane < limit.

@@ -21,7 +21,8 @@ nb::tuple unlocked(const Call& call) {
     const nb::gil_scoped_release released;
     result = call();
   }
-  return nb::make_tuple(to_numpy(std::move(result.choices)), to_numpy(std::move(result.witnesses)), result.loss);
+  return nb::make_tuple(to_numpy(std::move(result.choices)), to_numpy(std::move(result.witnesses)),
+                        result.loss);
 }
 
 }  // namespace
@@ -31,19 +32,25 @@ void bind_exact(nb::module_& module) {
   module.def("prune", [](const Doubles& vectors, const Doubles& seeds, double precision, const Hooks& hooks) {
     return unlocked([&] { return prune(rows(vectors, vectors), rows(seeds, vectors, 0), precision, hooks); });
   });
-  module.def("cross_sum", [](const Doubles& first, const Doubles& witnesses, const Doubles& second, double precision,
-                             const Hooks& hooks) {
-    return unlocked([&] { return cross_sum(rows(first, first), rows(witnesses, first), rows(second, first), precision, hooks); });
+  module.def("cross_sum", [](const Doubles& first, const Doubles& witnesses, const Doubles& second,
+                             double precision, const Hooks& hooks) {
+    return unlocked([&] {
+      return cross_sum(rows(first, first), rows(witnesses, first), rows(second, first), precision, hooks);
+    });
   });
   module.def("witness", [](const std::vector<Doubles>& arrays, double precision, const Hooks& hooks) {
     std::vector<Rows> sets(arrays.size());
-    std::ranges::transform(arrays, sets.begin(), [&](const Doubles& array) { return rows(array, arrays[0]); });
+    std::ranges::transform(arrays, sets.begin(),
+                           [&](const Doubles& array) { return rows(array, arrays[0]); });
     require(!sets.empty(), "at least one set is needed");
     return unlocked([&] { return witness(sets, precision, hooks); });
   });
-  module.def("excess", [](const Doubles& above, const Doubles& below, double precision, const Hooks& hooks) {
-    return excess(rows(above, above), rows(below, above), precision, hooks);
-  }, Unlocked());
+  module.def(
+      "excess",
+      [](const Doubles& above, const Doubles& below, double precision, const Hooks& hooks) {
+        return excess(rows(above, above), rows(below, above), precision, hooks);
+      },
+      Unlocked());
 }
 
 }  // namespace markovia

@@ -2,6 +2,7 @@
 #include <nanobind/stl/tuple.h>
 
 #include "bindings/arrays.hpp"
+#include "memory.hpp"
 #include "pointbased/belief_graph.hpp"
 
 namespace markovia {
@@ -25,8 +26,8 @@ struct BoundDynamics {
 
 // The policy's vectors block by block: ids, blocks, actions, values, and the successors as counts,
 // signals and ids.
-nb::tuple export_policy(const BeliefGraph& graph, bool everywhere) {
-  const std::vector<bool> kept = graph.policy(everywhere);
+nb::tuple export_policy(BeliefGraph& graph) {
+  const std::vector<bool> kept = graph.policy();
   const std::vector<AlphaVector>& vectors = graph.lower().vectors();
   std::vector<Index> ids;
   std::size_t n_values = 0;
@@ -37,7 +38,7 @@ nb::tuple export_policy(const BeliefGraph& graph, bool everywhere) {
   }
   std::ranges::stable_sort(ids, {}, [&](Index id) { return vectors[id].block; });
   std::vector<Index> blocks, actions, counts, signals, successors;
-  std::vector<double> values;
+  Large<double> values;
   values.reserve(n_values);
   for (const Index id : ids) {
     const AlphaVector& vector = vectors[id];
@@ -53,6 +54,22 @@ nb::tuple export_policy(const BeliefGraph& graph, bool everywhere) {
   return nb::make_tuple(to_numpy(std::move(ids)), to_numpy(std::move(blocks)), to_numpy(std::move(actions)),
                         to_numpy(std::move(values)), to_numpy(std::move(counts)),
                         to_numpy(std::move(signals)), to_numpy(std::move(successors)));
+}
+
+// The reverse of `export_policy`, but for the ids.
+void adopt(BeliefGraph& graph, const Indices& blocks, const Indices& actions, const Indices& first_value, const Doubles& values,
+           const Indices& first_successor, const Indices& signals, const Indices& successors) {
+  require(blocks.size() == actions.size() && first_value.size() == blocks.size() + 1 && first_successor.size() == first_value.size() &&
+              are_offsets(view(first_value), values.size()) && are_offsets(view(first_successor), signals.size()) && signals.size() == successors.size(),
+          "the arrays do not fit together");
+  std::vector<AlphaVector> vectors(blocks.size());
+  for (std::size_t id = 0; id < vectors.size(); ++id) {
+    vectors[id] = {view(blocks)[id], view(actions)[id], {values.data() + view(first_value)[id], values.data() + view(first_value)[id + 1]}, {}};
+    for (Index k = view(first_successor)[id]; k < view(first_successor)[id + 1]; ++k) {
+      vectors[id].successors.push_back({view(signals)[k], view(successors)[k]});
+    }
+  }
+  graph.lower().adopt(std::move(vectors));
 }
 
 }  // namespace
@@ -71,19 +88,20 @@ void bind_pointbased(nb::module_& module) {
   nb::class_<BeliefGraph>(module, "BeliefGraph")
       .def(
           "__init__",
-          [](BeliefGraph* self, BoundDynamics& model, const Doubles& blind, double floor, const Doubles& q,
-             double cutoff) { new (self) BeliefGraph(model.dynamics, view(blind), floor, view(q), cutoff); },
+          [](BeliefGraph* self, BoundDynamics& model, const Doubles& blind, double floor, const Doubles& q, const Doubles& modest_rewards, double cutoff) { new (self) BeliefGraph(model.dynamics, view(blind), floor, view(q), view(modest_rewards), cutoff); },
           nb::keep_alive<1, 2>())
-      .def("add_root", [](BeliefGraph& self, const Indices& states,
-                          const Doubles& mass) { return self.add_root(view(states), view(mass)); })
+      .def("add_belief", [](BeliefGraph& self, const Indices& states,
+                          const Doubles& mass) { return self.add_belief(view(states), view(mass)); })
       .def("backup", &BeliefGraph::backup, Unlocked())
       .def("descend", &BeliefGraph::descend, Unlocked())
+      .def("lower_at", &BeliefGraph::lower_at, Unlocked())
+      .def("adopt", &adopt, Unlocked())
       .def("prune", &BeliefGraph::prune, Unlocked())
       .def("entropy", &BeliefGraph::entropy)
       .def("export_policy", &export_policy)
       .def_prop_ro("improvements", &BeliefGraph::improvements)
       .def_prop_ro("n_beliefs", &BeliefGraph::size)
-      .def_prop_ro("n_vectors", [](const BeliefGraph& self) { return self.lower().n_stored(); });
+      .def_prop_ro("bytes", &BeliefGraph::bytes);
 }
 
 }  // namespace markovia

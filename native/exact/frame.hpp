@@ -41,7 +41,8 @@ class Frame {
     Table result(width());
     std::vector<double> vector(width());
     for (Index row = 0; row < set.size(); ++row) {
-      for (std::size_t k = 0; k < width(); ++k) vector[k] = (set[row][states_[k]] - origin[states_[k]]) / unit_;
+      for (std::size_t k = 0; k < width(); ++k)
+        vector[k] = (set[row][states_[k]] - origin[states_[k]]) / unit_;
       result.add(vector);
     }
     return result;
@@ -49,7 +50,8 @@ class Frame {
 
   std::vector<double> belief_from(Vector full) const {
     std::vector<double> belief(width());
-    for (std::size_t k = 0; k < width(); ++k) belief[k] = std::max(full[states_[k]], 0.0) + 1e-14 * generic_[k];
+    for (std::size_t k = 0; k < width(); ++k)
+      belief[k] = std::max(full[states_[k]], 0.0) + 1e-14 * generic_[k];
     normalise(belief);
     return belief;
   }
@@ -57,7 +59,8 @@ class Frame {
   // The states left out get some weight too, for the sake of later programs in which they matter.
   void append_belief(Vector belief, std::vector<double>& out) const {
     const std::size_t first = out.size();
-    for (std::size_t state = 0; state < full_; ++state) out.push_back(weight(state) / static_cast<double>(full_));
+    for (std::size_t state = 0; state < full_; ++state)
+      out.push_back(weight(state) / static_cast<double>(full_));
     for (std::size_t k = 0; k < width(); ++k) out[first + states_[k]] = std::max(belief[k], 0.0);
     normalise(std::span(out).subspan(first));
   }

@@ -16,7 +16,8 @@ Point nudged(Vector belief, Vector inside, Vector vector, const Table& rivals, d
   const double there = dot(inside, vector) - rivals.best(inside).second;
   const double share = there >= 0 ? 0.5 : std::clamp(margin / 2 / (margin - there), 0.0, 0.5);
   Point point(belief.size());
-  for (std::size_t k = 0; k < point.size(); ++k) point[k] = (1 - share) * std::max(belief[k], 0.0) + share * inside[k];
+  for (std::size_t k = 0; k < point.size(); ++k)
+    point[k] = (1 - share) * std::max(belief[k], 0.0) + share * inside[k];
   return point;
 }
 
@@ -39,7 +40,8 @@ struct Filter {
 
   void try_point(Point point) {
     const auto [row, value] = vectorised([&] { return all.best(point); });
-    if (!taken[row] && (rows.empty() || value > vectorised([&] { return kept.best(point); }).second + precision)) {
+    if (!taken[row] &&
+        (rows.empty() || value > vectorised([&] { return kept.best(point); }).second + precision)) {
       keep(row, std::move(point));
     }
   }
@@ -83,7 +85,8 @@ Pruned prune(Rows vectors, Rows seeds, double precision, const Hooks& hooks) {
     Point& point = filter.points[k];
     kept.hide(k);
     simplex.spend(frame.width() * kept.size());
-    if (left > 1 && dot(point, kept[k]) <= vectorised([&] { return kept.best(point); }).second + frame.precision()) {
+    if (left > 1 &&
+        dot(point, kept[k]) <= vectorised([&] { return kept.best(point); }).second + frame.precision()) {
       simplex.reset(&kept);
       const Margin margin = simplex.solve(kept[k], frame.precision(), frame.precision());
       if (margin.upper <= frame.precision()) {
@@ -151,7 +154,8 @@ Pruned witness(std::span<const Rows> sets, double precision, const Hooks& hooks)
   };
   const auto keep_best = [&](Vector point) {
     std::vector<Index> choice(tables.size());
-    std::ranges::transform(tables, choice.begin(), [&](const Table& table) { return std::max(table.best(point).first, 0); });
+    std::ranges::transform(tables, choice.begin(),
+                           [&](const Table& table) { return std::max(table.best(point).first, 0); });
     return keep(choice, point);
   };
   keep_best(frame.generic());

@@ -73,7 +73,9 @@ void Simplex::start(Vector vector) {
   std::size_t top = 0;
   for (std::size_t k = 1; k < width_; ++k) top = vector[k] - rival[k] > vector[top] - rival[top] ? k : top;
   inverse_.assign(rows_ * (width_ + 1), 0);
-  const auto at = [&](std::size_t place, std::size_t row) -> double& { return inverse_[row * rows_ + place]; };
+  const auto at = [&](std::size_t place, std::size_t row) -> double& {
+    return inverse_[row * rows_ + place];
+  };
   at(0, top) = 1;
   at(0, width_) = -rival[top];
   amounts_[0] = vector[top] - rival[top];

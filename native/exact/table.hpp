@@ -32,7 +32,9 @@ class Table {
   void hide(Index index) {
     for (std::size_t k = 0; k < width_; ++k) cell(index, k) = kAbsent;
   }
-  bool hidden(Index index) const { return panels_[index / kLanes * width_ * kLanes + index % kLanes] == kAbsent; }
+  bool hidden(Index index) const {
+    return panels_[index / kLanes * width_ * kLanes + index % kLanes] == kAbsent;
+  }
   void show(Index index) {
     for (std::size_t k = 0; k < width_; ++k) cell(index, k) = rows_[index * width_ + k];
   }
@@ -47,7 +49,8 @@ class Table {
 
   // The vector that comes closest to lying above `vector` in every state.
   Index nearest(Vector vector) const {
-    return smallest([&](Panel& gaps, std::size_t k, const double* row) { gaps.raise_to_gap(vector[k], row); }).first;
+    return smallest([&](Panel& gaps, std::size_t k, const double* row) { gaps.raise_to_gap(vector[k], row); })
+        .first;
   }
 
  private:
@@ -55,7 +58,9 @@ class Table {
   static constexpr double kAbsent = -1e150;
   using Panel = Lanes<double, kLanes>;
 
-  double& cell(Index index, std::size_t k) { return panels_[(index / kLanes * width_ + k) * kLanes + index % kLanes]; }
+  double& cell(Index index, std::size_t k) {
+    return panels_[(index / kLanes * width_ + k) * kLanes + index % kLanes];
+  }
 
   template <class Fold>
   std::pair<Index, double> smallest(const Fold& fold) const {

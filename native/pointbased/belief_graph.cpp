@@ -18,10 +18,10 @@ std::uint64_t hash_entry(Index state, double mass) {
 }  // namespace
 
 BeliefGraph::BeliefGraph(Dynamics& dynamics, std::span<const double> blind, double floor,
-                         std::span<const double> q, double cutoff)
+                         std::span<const double> q, std::span<const double> modest_rewards, double cutoff)
     : dynamics_(dynamics),
       upper_(dynamics, q),
-      lower_(dynamics, blind, floor, upper_.corners()),
+      lower_(dynamics, blind, floor, upper_.corners(), modest_rewards),
       cutoff_(cutoff) {
   require(cutoff > 0 && cutoff * dynamics.n_states < 1, "the cutoff could empty a belief");
 }
@@ -39,21 +39,19 @@ Index BeliefGraph::add(Belief belief) {
   node.choices.reserve(dynamics_.n_actions);
   for (Index action = 0; action < dynamics_.n_actions; ++action) {
     const double reward = dynamics_.expect(node.belief, dynamics_.rewards, action);
-    node.choices.push_back({reward, -kInfinity, upper_.informed(node.belief, action), 0, 0, {}, {}});
+    node.choices.push_back({reward, dynamics_.expect(node.belief, lower_.rewards(), action), -kInfinity, upper_.informed(node.belief, action), 0, 0, {}, {}});
   }
+  bytes_ += 400 + 12 * heaviest.size() + sizeof(Choice) * node.choices.size();
   return static_cast<Index>(nodes_.size()) - 1;
 }
 
-Index BeliefGraph::add_root(std::span<const Index> states, std::span<const double> mass) {
+Index BeliefGraph::add_belief(std::span<const Index> states, std::span<const double> mass) {
   require(!states.empty() && states.size() == mass.size() && all_below(states, dynamics_.n_states) &&
               std::abs(std::accumulate(mass.begin(), mass.end(), -1.0)) < 1e-6,
           "not a belief");
-  roots_.push_back(
-      add({{states.begin(), states.end()}, {mass.begin(), mass.end()}, dynamics_.block_of(states)}));
   std::uint64_t hash = 0;
   for (std::size_t k = 0; k < states.size(); ++k) hash += hash_entry(states[k], mass[k]);
-  by_hash_[hash] = roots_.back();
-  return roots_.back();
+  return by_hash_[hash] = add({{states.begin(), states.end()}, {mass.begin(), mass.end()}, dynamics_.block_of(states)});
 }
 
 Index BeliefGraph::find_or_add(const Belief& belief) {
@@ -87,39 +85,49 @@ void BeliefGraph::refresh_lower(Node& node, Index action) {
   Choice& choice = node.choices[action];
   if (choice.lower_clock == lower_.clock()) return;
   const auto edges = branches(node, action);
+  bytes_ += choice.lower_clock == 0 ? 48 + 24 * edges.size() : 0;
   choice.edge_lower.resize(edges.size());
   lower_.look_up(edges, choice.edge_lower, choice.lower_clock);
   choice.lower_clock = lower_.clock();
   double future = 0;
   for (std::size_t k = 0; k < edges.size(); ++k) future += edges[k].probability * choice.edge_lower[k].value;
-  choice.lower = choice.reward + dynamics_.discount * future;
+  choice.lower = choice.modest_reward + dynamics_.discount * future;
+}
+
+void BeliefGraph::refresh_upper(Node& node, Index action) {
+  Choice& choice = node.choices[action];
+  const auto edges = branches(node, action);
+  choice.edge_upper.resize(edges.size(), kInfinity);
+  upper_.look_up(edges, choice.edge_upper, std::exchange(choice.upper_clock, upper_.clock()));
+  double future = 0;
+  for (std::size_t k = 0; k < edges.size(); ++k) future += edges[k].probability * choice.edge_upper[k];
+  choice.upper = std::min(choice.upper, choice.reward + dynamics_.discount * future);
 }
 
 // A stale upper bound is still one, so only the action that looks best ever needs refreshing.
 Index BeliefGraph::refresh_upper(Node& node) {
   for (;;) {
-    const auto choice = std::ranges::max_element(node.choices, {}, &Choice::upper);
-    const auto action = static_cast<Index>(choice - node.choices.begin());
-    if (choice->upper_clock == upper_.clock()) return action;
-    const auto edges = branches(node, action);
-    choice->edge_upper.resize(edges.size(), kInfinity);
-    upper_.look_up(edges, choice->edge_upper, choice->upper_clock);
-    choice->upper_clock = upper_.clock();
-    double future = 0;
-    for (std::size_t k = 0; k < edges.size(); ++k) future += edges[k].probability * choice->edge_upper[k];
-    choice->upper = std::min(choice->upper, choice->reward + dynamics_.discount * future);
+    const auto action = static_cast<Index>(std::ranges::max_element(node.choices, {}, &Choice::upper) - node.choices.begin());
+    if (node.choices[action].upper_clock == upper_.clock()) return action;
+    refresh_upper(node, action);
   }
 }
 
-std::pair<double, double> BeliefGraph::backup(Index index) {
+double BeliefGraph::lower_at(Index index) {
   Node& node = nodes_.at(index);
-  const Index optimistic = refresh_upper(node);
-  if (const double upper = node.choices[optimistic].upper; upper < node.upper) {
+  const Branch itself{0, 1, node.belief};
+  lower_.look_up({&itself, 1}, {&node.lower, 1}, std::exchange(node.looked_up, lower_.clock()));
+  return node.lower.value;
+}
+
+std::pair<double, double> BeliefGraph::backup(Index index, bool both) {
+  Node& node = nodes_.at(index);
+  Index best = both ? refresh_upper(node) : 0;
+  if (const double upper = node.choices[best].upper; both && upper < node.upper) {
     node.upper = upper;
     if (upper < node.interpolated) node.recorded = upper_.record(node.belief, upper, node.recorded);
   }
 
-  Index best = optimistic;
   refresh_lower(node, best);
   for (Index action = 0; action < dynamics_.n_actions; ++action) {
     if (node.choices[action].upper <= std::max(node.lower.value, node.choices[best].lower)) continue;
@@ -137,14 +145,21 @@ std::pair<double, double> BeliefGraph::backup(Index index) {
   return {node.lower.value, node.upper};
 }
 
-std::tuple<Index, double, double, double, double, double> BeliefGraph::descend(Index index, double target,
-                                                                               double luck) {
+std::tuple<Index, double, double, double, double, double, double> BeliefGraph::descend(Index index, double target, double luck, double whim) {
   Node& node = nodes_.at(index);
-  const Index action = refresh_upper(node);
+  Index action = refresh_upper(node);
+  if (whim > 0) {
+    const Index drawn = std::min(static_cast<Index>(std::min(whim, 1.0) * dynamics_.n_actions), dynamics_.n_actions - 1);
+    action = node.choices[drawn].upper > node.lower.value ? drawn : action;
+    refresh_upper(node, action);
+  }
   refresh_lower(node, action);
   const Choice& choice = node.choices[action];
   const auto edges = branches(node, action);
-  require(!edges.empty(), "an action has no outcome");
+  if (edges.empty()) return {index, target, 0, 0, 0, choice.lower, choice.upper};
+  double going_on = 0;
+  for (const Branch& edge : edges) going_on += edge.probability;
+  target /= std::max(dynamics_.discount * going_on, 1e-9);
   const auto excess = [&](std::size_t k) {
     return edges[k].probability * (choice.edge_upper[k] - choice.edge_lower[k].value - target);
   };
@@ -170,7 +185,7 @@ std::tuple<Index, double, double, double, double, double> BeliefGraph::descend(I
     const double value = child.belief.dot(vector.values, dynamics_.begin(vector.block));
     if (value > child.lower.value) child.lower = {value, lower.vector};
   }
-  return {next, edges[best].probability, lower.value, choice.edge_upper[best], choice.lower, choice.upper};
+  return {next, target, dynamics_.discount * edges[best].probability, lower.value, choice.edge_upper[best], choice.lower, choice.upper};
 }
 
 void BeliefGraph::prune() {
@@ -192,12 +207,9 @@ double BeliefGraph::entropy(Index node) const {
   return sum;
 }
 
-std::vector<bool> BeliefGraph::policy(bool everywhere) const {
-  std::vector<Index> best;
-  for (const Index root : roots_) best.push_back(nodes_[root].lower.vector);
-  if (everywhere) {
-    for (const Node& node : nodes_) best.push_back(node.lower.vector);
-  }
+std::vector<bool> BeliefGraph::policy() const {
+  std::vector<Index> best(nodes_.size());
+  std::ranges::transform(nodes_, best.begin(), [](const Node& node) { return node.lower.vector; });
   std::erase(best, -1);
   return lower_.closure(best);
 }

@@ -15,34 +15,39 @@ class BeliefGraph {
   // Mass below `cutoff` is dropped from stored beliefs. No bound depends on that: a stored belief is a
   // point in its own right, and other beliefs gain from it only through interpolation.
   BeliefGraph(Dynamics& dynamics, std::span<const double> blind, double floor, std::span<const double> q,
-              double cutoff);
+              std::span<const double> modest_rewards, double cutoff);
 
   // Stores a belief exactly as given.
-  Index add_root(std::span<const Index> states, std::span<const double> mass);
+  Index add_belief(std::span<const Index> states, std::span<const double> mass);
 
-  // Backs up both bounds at a node, and returns them.
-  std::pair<double, double> backup(Index node);
+  // Backs up both bounds at a node, or the lower one alone, and returns them.
+  std::pair<double, double> backup(Index node, bool both);
 
-  // Takes the action with the best upper bound, then the signal with the largest probability-weighted
-  // excess of gap over `target`; with `luck` in (0, 1], a signal drawn in proportion to that excess.
-  // Returns the node reached, the signal's probability, that node's lower
-  // and upper bounds, and the action's.
-  std::tuple<Index, double, double, double, double, double> descend(Index node, double target, double luck);
+  // The lower bound at a node, by any of the vectors.
+  double lower_at(Index node);
+
+  // Takes the action with the best upper bound, then the signal with the largest probability-weighted excess
+  // of gap over the target. With `luck` in (0, 1] the signal is drawn in proportion to that excess, and with
+  // `whim` in (0, 1] the action is drawn from those that might be best. Returns the node reached; its target,
+  // its weight in the action's value, and its lower and upper bounds; and the action's bounds.
+  std::tuple<Index, double, double, double, double, double, double> descend(Index node, double target, double luck, double whim);
 
   void prune();
   double entropy(Index node) const;
 
-  // The vectors that the roots' policy can use; with `everywhere`, also those of all other nodes.
-  std::vector<bool> policy(bool everywhere) const;
+  // The vectors that are best at some node, and all that they lead to.
+  std::vector<bool> policy() const;
 
-  const LowerBound& lower() const { return lower_; }
+  LowerBound& lower() { return lower_; }
   std::int64_t improvements() const { return lower_.clock() + upper_.clock(); }
   std::size_t size() const { return nodes_.size(); }
+  std::size_t bytes() const { return bytes_ + lower_.bytes(); }
 
  private:
   // An action at a node. Its edges are made when first needed; the clocks say when they were refreshed.
   struct Choice {
     double reward;
+    double modest_reward;
     double lower;
     double upper;
     std::int64_t lower_clock = 0;
@@ -58,12 +63,14 @@ class BeliefGraph {
     double upper = kInfinity;
     double interpolated = kInfinity;  // What the other points already gave when the node was reached.
     std::int64_t recorded = 0;
+    std::int64_t looked_up = 0;
   };
 
   Index add(Belief belief);
   Index find_or_add(const Belief& belief);
   std::span<const Branch> branches(const Node& node, Index action);
   void refresh_lower(Node& node, Index action);
+  void refresh_upper(Node& node, Index action);
   Index refresh_upper(Node& node);
 
   Dynamics& dynamics_;
@@ -71,7 +78,7 @@ class BeliefGraph {
   LowerBound lower_;
   double cutoff_;
   std::deque<Node> nodes_;  // A deque, because the upper bound points at the beliefs.
-  std::vector<Index> roots_;
+  std::size_t bytes_ = 0;
   std::unordered_map<std::uint64_t, Index> by_hash_;
   std::pair<const Node*, Index> expanded_{nullptr, 0};
   std::span<const Branch> expansion_;

@@ -8,18 +8,27 @@
 #include "simd.hpp"
 
 namespace markovia {
+namespace {
+
+// Counted twice, because exporting the policy copies it.
+std::size_t bytes_of(const AlphaVector& vector) {
+  return sizeof(vector) + 2 * (vector.values.size() * sizeof(double) + vector.successors.size() * sizeof(Successor));
+}
+
+}  // namespace
 
 LowerBound::LowerBound(const Dynamics& dynamics, std::span<const double> blind, double floor,
-                       std::span<const double> reference)
+                       std::span<const double> reference, std::span<const double> rewards)
     : dynamics_(dynamics),
       floor_(floor),
       reference_(reference.begin(), reference.end()),
+      rewards_(rewards.begin(), rewards.end()),
       pools_(dynamics.n_blocks()),
       corners_(dynamics.n_states),
       successor_of_(dynamics.signals.n_columns, -1),
       future_(dynamics.n_states),
       future_serial_(dynamics.n_states) {
-  require(blind.size() == dynamics.rewards.size(), "one blind vector per action is needed");
+  require(blind.size() == dynamics.rewards.size() && blind.size() == rewards.size(), "one blind vector per action is needed");
   for (Index action = 0; action < dynamics.n_actions; ++action) {
     const auto values = blind.subspan(action * dynamics.n_states, dynamics.n_states);
     require(std::ranges::all_of(values, [](double x) { return std::isfinite(x); }), "a value is not finite");
@@ -47,6 +56,7 @@ void LowerBound::enlist(Index block, Index id) {
   for (std::size_t k = 0; k < size; ++k) {
     pool.panels.back()[k * kLanes + lane] = reference_[begin + k] - vector.values[offset + k];
   }
+  bytes_ += lane == 0 ? size * kLanes * sizeof(float) : 0;
   pool.ids.push_back(id);
   pool.serials.push_back(vector.serial);
 }
@@ -96,13 +106,12 @@ void LowerBound::look_up(std::span<const Branch> branches, std::span<Best> best,
   }
 }
 
-Best LowerBound::add(const Belief& belief, Index action, std::span<const Successor> successors,
-                     Index previous) {
+AlphaVector LowerBound::backed_up(Index block, Index action, std::span<const Successor> successors) {
   const Dynamics& model = dynamics_;
-  const Index begin = model.begin(belief.block);
-  AlphaVector made{belief.block,
+  const Index begin = model.begin(block);
+  AlphaVector made{block,
                    action,
-                   std::vector<double>(model.end(belief.block) - begin),
+                   std::vector<double>(model.end(block) - begin),
                    {successors.begin(), successors.end()},
                    clock_++};
   for (const Successor& successor : successors) successor_of_[successor.signal] = successor.vector;
@@ -121,16 +130,32 @@ Best LowerBound::add(const Belief& belief, Index action, std::span<const Success
     });
     return future_[next] = sum;
   };
-  for (Index state = begin; state < model.end(belief.block); ++state) {
+  for (Index state = begin; state < model.end(block); ++state) {
     const Index pair = state * model.n_actions + action;
     double sum = 0;
     model.transitions.each(pair, [&](Index next, double probability) { sum += probability * future(next); });
-    made.values[state - begin] = model.rewards[pair] + model.discount * sum;
+    made.values[state - begin] = rewards_[pair] + model.discount * sum;
   }
   for (const Successor& successor : made.successors) successor_of_[successor.signal] = -1;
+  return made;
+}
 
+void LowerBound::install(Index id, AlphaVector vector) {
+  const Index block = vector.block;
+  const Index begin = dynamics_.begin(block);
+  for (std::size_t k = 0; k < vector.values.size(); ++k) {
+    if (vector.values[k] > corners_[begin + k].value) corners_[begin + k] = {vector.values[k], id};
+  }
+  bytes_ += vectors_[id].values.empty() ? bytes_of(vector) : 0;
+  vectors_[id] = std::move(vector);
+  for (Index blind = pools_[block].ids.size(); blind < dynamics_.n_actions; ++blind) enlist(block, blind);
+  enlist(block, id);
+}
+
+Best LowerBound::add(const Belief& belief, Index action, std::span<const Successor> successors, Index previous) {
+  AlphaVector made = backed_up(belief.block, action, successors);
   Index id = previous;
-  if (previous < model.n_actions || vectors_[previous].block != made.block ||
+  if (previous < dynamics_.n_actions || vectors_[previous].block != made.block ||
       !std::ranges::equal(made.values, vectors_[previous].values, std::greater_equal())) {
     if (free_.empty()) {
       free_.push_back(static_cast<Index>(vectors_.size()));
@@ -139,15 +164,37 @@ Best LowerBound::add(const Belief& belief, Index action, std::span<const Success
     id = free_.back();
     free_.pop_back();
   }
-  for (std::size_t k = 0; k < made.values.size(); ++k) {
-    if (made.values[k] > corners_[begin + k].value) corners_[begin + k] = {made.values[k], id};
-  }
-  vectors_[id] = std::move(made);
-  for (Index blind = pools_[belief.block].ids.size(); blind < model.n_actions; ++blind) {
-    enlist(belief.block, blind);
-  }
-  enlist(belief.block, id);
+  install(id, std::move(made));
   return {value(id, belief), id};
+}
+
+void LowerBound::adopt(std::vector<AlphaVector> vectors) {
+  const auto first = static_cast<Index>(vectors_.size());
+  require(dynamics_.discount < 1, "vectors can be adopted only under a discount");
+  for (AlphaVector& vector : vectors) {
+    require(0 <= vector.block && vector.block < dynamics_.n_blocks() && 0 <= vector.action && vector.action < dynamics_.n_actions &&
+                std::cmp_equal(vector.values.size(), dynamics_.end(vector.block) - dynamics_.begin(vector.block)),
+            "a vector does not fit the model");
+    for (Successor& successor : vector.successors) {
+      require(0 <= successor.signal && successor.signal < dynamics_.signals.n_columns && 0 <= successor.vector &&
+                  std::cmp_less(successor.vector, vectors.size()), "a successor does not fit the model");
+      successor.vector += first;
+    }
+  }
+  std::ranges::move(vectors, std::back_inserter(vectors_));
+  double excess = 0;
+  for (std::size_t id = first; id < vectors_.size(); ++id) {
+    AlphaVector& vector = vectors_[id];
+    AlphaVector backup = backed_up(vector.block, vector.action, vector.successors);
+    for (std::size_t k = 0; k < backup.values.size(); ++k) excess = std::max(excess, vector.values[k] - backup.values[k]);
+    vector.successors = std::move(backup.successors);
+  }
+  for (std::size_t id = first; id < vectors_.size(); ++id) {
+    AlphaVector vector = std::exchange(vectors_[id], {});
+    for (double& value : vector.values) value = std::max(value - excess / (1 - dynamics_.discount), floor_);
+    vector.serial = clock_++;
+    install(static_cast<Index>(id), std::move(vector));
+  }
 }
 
 std::vector<bool> LowerBound::closure(std::span<const Index> roots) const {
@@ -173,6 +220,7 @@ void LowerBound::prune(std::span<const Index> witnessed, std::span<const Index> 
   for (Index id = 0; std::cmp_less(id, vectors_.size()); ++id) {
     if (vectors_[id].used) roots.push_back(id);
   }
+  bytes_ = 0;
   for (Index block = 0; block < dynamics_.n_blocks(); ++block) {
     const Pool old = std::exchange(pools_[block], {});
     for (std::size_t k = 0; k < old.ids.size(); ++k) {
@@ -189,6 +237,7 @@ void LowerBound::prune(std::span<const Index> witnessed, std::span<const Index> 
       free_.push_back(id);
     }
     vectors_[id].used = false;
+    bytes_ += bytes_of(vectors_[id]);
   }
 }
 

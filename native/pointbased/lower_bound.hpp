@@ -28,13 +28,15 @@ struct Best {
 
 class LowerBound {
  public:
-  // `blind` has one row per action. `reference` is an upper bound for each state.
+  // `blind` has one row per action. `reference` is an upper bound for each state. The rewards may be a little
+  // below the true ones.
   LowerBound(const Dynamics& dynamics, std::span<const double> blind, double floor,
-             std::span<const double> reference);
+             std::span<const double> reference, std::span<const double> rewards);
 
   std::int64_t clock() const { return clock_; }
   const std::vector<AlphaVector>& vectors() const { return vectors_; }
-  std::size_t n_stored() const { return vectors_.size() - free_.size(); }
+  std::span<const double> rewards() const { return rewards_; }
+  std::size_t bytes() const { return bytes_; }
 
   // Raises each branch's best with the vectors written since a time.
   void look_up(std::span<const Branch> branches, std::span<Best> best, std::int64_t since);
@@ -42,6 +44,10 @@ class LowerBound {
   // Backs up the given successors into a new vector. It takes the place of `previous` if it is nowhere
   // lower, which keeps every vector that follows `previous` supported.
   Best add(const Belief& belief, Index action, std::span<const Successor> successors, Index previous);
+
+  // Takes in vectors from elsewhere, whose successors count from the first of them. They are all lowered until
+  // none exceeds its own backup, so nothing about them is trusted. Needs a discount below 1.
+  void adopt(std::vector<AlphaVector> vectors);
 
   // Stops searching vectors that are neither `witnessed` nor recently used, and frees those that
   // nothing leads to, not even `cached`.
@@ -60,6 +66,8 @@ class LowerBound {
     std::vector<std::int64_t> serials;
   };
 
+  AlphaVector backed_up(Index block, Index action, std::span<const Successor> successors);
+  void install(Index id, AlphaVector vector);
   void enlist(Index block, Index id);
   void scan(const Pool& pool, std::size_t panel, const Belief& belief, double base, Best& best) const;
   double value(Index id, const Belief& belief) const;
@@ -67,6 +75,8 @@ class LowerBound {
   const Dynamics& dynamics_;
   double floor_;
   std::vector<double> reference_;
+  std::vector<double> rewards_;
+  std::size_t bytes_ = 0;
   std::vector<AlphaVector> vectors_;
   std::vector<Index> free_;
   std::vector<Pool> pools_;

@@ -15,6 +15,7 @@ from markovia.models.implicit import ImplicitMDP as ImplicitMDP
 from markovia.models.mdp import MDP as MDP
 from markovia.models.momdp import MOMDP as MOMDP
 from markovia.models.pomdp import POMDP as POMDP
+from markovia.models.simulator import Simulator as Simulator
 from markovia.policies.given import make_policy as make_policy
 from markovia.policies.policy import Agent as Agent
 from markovia.policies.policy import Policy as Policy
@@ -32,8 +33,13 @@ from markovia.solvers.mdp.realtime.methods import FRTDP as FRTDP
 from markovia.solvers.mdp.realtime.methods import LRTDP as LRTDP
 from markovia.solvers.mdp.realtime.methods import RTDP as RTDP
 from markovia.solvers.mdp.value_iteration import ValueIteration as ValueIteration
+from markovia.solvers.online.pomcp import POMCP as POMCP
 from markovia.solvers.pointbased.hsvi import HSVI as HSVI
+from markovia.solvers.pointbased.rtdp_bel import RTDPBel as RTDPBel
 from markovia.solvers.pointbased.sarsop import SARSOP as SARSOP
+from markovia.solvers.pointbased.sweeps import BeliefGrid as BeliefGrid
+from markovia.solvers.pointbased.sweeps import PBVI as PBVI
+from markovia.solvers.pointbased.sweeps import Perseus as Perseus
 from markovia.solvers.solution import Solution as Solution
 from markovia.solvers.solve import solve as solve
 

@@ -120,7 +120,10 @@ def test_pomdp_solve_carries_on_from_our_files(seed, tmp_path):
     [
         (TIGER, "m.pomdp"),
         (TIGER, "m.pomdpx"),
-        (mv.problems.hide_and_seek("O", horizon=None, discount=0.9), "m.pomdpx"),
+        (
+            mv.problems.hide_and_seek("O", horizon=None, discount=0.9).replace(start=((1, 1), [1 / 8] * 8)),
+            "m.pomdpx",
+        ),
     ],
 )
 def test_appl_evaluates_our_files(model, name, tmp_path):

@@ -13,6 +13,9 @@ EXAMPLES = {
     "4x3": "four_by_three",
     "car-dealer": "car_dealer",
     "hide-and-seek": "hide_and_seek",
+    "rock-sample": "rock_sample",
+    "tag": "tag",
+    "sensorless-4x3": "sensorless_four_by_three",
 }
 
 

@@ -46,6 +46,9 @@ def solve(
         str | None,
         Option(metavar="auto", help="Let the exact methods use what a flat model's observations reveal."),
     ] = None,
+    resume: Annotated[
+        Path | None, Option(metavar="POLICY", help="Carry on from a saved POMDP policy.")
+    ] = None,
     seed: Seed = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="POLICY", help="Save the policy here.")
@@ -60,6 +63,7 @@ def solve(
     loading = time.perf_counter() - began
     if output is not None:
         writer_for(output, "policy", model._kind)
+    earlier = None if resume is None else mv.load_policy(resume, model)
     with live_bounds() as progress:
         solution = mv.solve(
             model,
@@ -69,6 +73,7 @@ def solve(
             threads=threads,
             memory_limit=memory_limit,
             visible=cast(Any, visible),
+            resume=earlier,
             seed=seed,
             progress=progress,
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from markovia.models.arrays import Floats
 from markovia.models.implicit import ImplicitMDP
+from markovia.models.simulator import Simulator
 from markovia.policies.policy import Policy
 
 
@@ -32,6 +33,25 @@ def run_implicit(
                 option = policy._option(model, state)
                 totals[episode] += model.discount**step * option.reward
                 state = draw(option.following)
+        else:
+            unfinished += 1
+    return totals, unfinished
+
+
+def run_simulator(
+    model: Simulator, policy: Any, episodes: int, length: int, random: np.random.Generator
+) -> tuple[Floats, int]:
+    """Return each episode's total, and how many were cut short."""
+    totals, unfinished, agent = np.zeros(episodes), 0, policy.agent(model, seed=random)
+    for episode in range(episodes):
+        agent.reset()
+        state = model.start(random)
+        for step in range(length):
+            state, observation, reward, ended = model._step(state, agent.act(), random)
+            totals[episode] += model.discount**step * reward
+            if ended:
+                break
+            agent.observe(observation)
         else:
             unfinished += 1
     return totals, unfinished

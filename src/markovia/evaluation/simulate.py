@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from markovia.errors import MarkoviaError, plural, warn
-from markovia.evaluation.implicit import run_implicit
+from markovia.evaluation.implicit import run_implicit, run_simulator
 from markovia.models.arrays import (
     Flags,
     Floats,
@@ -21,6 +21,7 @@ from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
 from markovia.models.sampling import RowSampler
+from markovia.models.simulator import Simulator
 from markovia.policies.policy import Policy
 
 MOST_STEPS = 10_000
@@ -50,7 +51,7 @@ class Simulation:
 
 
 def simulate(
-    model: Model | ImplicitMDP,
+    model: Model | ImplicitMDP | Simulator,
     policy: Policy,
     *,
     episodes: int = 1000,
@@ -85,7 +86,7 @@ def simulate(
     episodes = as_count(episodes, "the number of episodes")
     length = _natural_length(model) if steps is None else as_count(steps, "the number of steps")
     length = min(length, model.horizon or length)
-    run: Any = run_implicit if isinstance(model, ImplicitMDP) else _run
+    run: Any = {"implicit-mdp": run_implicit, "simulator": run_simulator}.get(model._kind, _run)
     returns, unfinished = run(model, policy, episodes, length, as_generator(seed))
     if (
         steps is None
@@ -99,7 +100,7 @@ def simulate(
     return Simulation(float(returns.mean()), error, episodes, length, returns)
 
 
-def _natural_length(model: Model | ImplicitMDP) -> int:
+def _natural_length(model: Model | ImplicitMDP | Simulator) -> int:
     if model.horizon is not None:
         return model.horizon
     if model.discount == 1:

@@ -15,6 +15,7 @@ from markovia.models import labels
 from markovia.models.arrays import as_count, as_number
 from markovia.models.terms import CRITERIA
 from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.belief_table import BeliefTablePolicy
 from markovia.policies.origin import Origin
 from markovia.policies.policy import Claim, Policy, demand
 from markovia.policies.stochastic import StochasticPolicy
@@ -23,7 +24,7 @@ from markovia.policies.table import TablePolicy
 FORMAT = "markovia-policy"
 VERSION = 1
 KINDS: dict[str, type[Policy]] = {
-    kind._kind: kind for kind in (TablePolicy, StochasticPolicy, AlphaVectorPolicy)
+    kind._kind: kind for kind in (TablePolicy, StochasticPolicy, AlphaVectorPolicy, BeliefTablePolicy)
 }
 
 

@@ -11,6 +11,7 @@ from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.labels import Labels, to_json
 from markovia.models.model import Model
+from markovia.models.simulator import Simulator
 from markovia.models.terms import Criterion
 
 
@@ -30,7 +31,20 @@ class Origin:
     source: Model | str
 
     @classmethod
-    def of(cls, model: Model) -> "Origin":
+    def of(cls, model: Model | Simulator) -> "Origin":
+        if isinstance(model, Simulator):
+            nothing = Labels("state", 0)
+            return cls(
+                model._kind,
+                nothing,
+                model._actions,
+                None,
+                model._sign,
+                model.criterion,
+                model.discount,
+                None,
+                "",
+            )
         observations = model._observations if isinstance(model, HiddenModel) else None
         terms = model._terms
         settings = (terms.sign, terms.criterion, terms.discount, terms.horizon)
@@ -43,14 +57,14 @@ class Origin:
     def __getstate__(self) -> dict[str, Any]:
         return vars(replace(self, source=self.fingerprint))
 
-    def check(self, model: Model | ImplicitMDP, same_numbers: bool = True) -> None:
+    def check(self, model: Model | ImplicitMDP | Simulator, same_numbers: bool = True) -> None:
         """Refuse a model that the policy cannot run on; warn of one whose numbers differ."""
-        if not isinstance(model, Model | ImplicitMDP):
+        if not isinstance(model, Model | ImplicitMDP | Simulator):
             raise MarkoviaError(f"expected a model, not {type(model).__name__}.")
         fault = "the policy was made for another model"
         if model._kind != self.kind:
             raise MarkoviaError(f"{fault}: it is for kind {self.kind!r}, and this model is {model._kind!r}.")
-        if model is self.source or isinstance(model, ImplicitMDP):
+        if model is self.source or not isinstance(model, Model):
             return
         other = Origin.of(model)
         for name in ("states", "actions", "observations"):

@@ -9,6 +9,7 @@ from scipy import sparse
 from markovia.errors import MarkoviaError
 from markovia.models.arrays import as_number
 from markovia.models.mdp import MDP
+from markovia.models.pomdp import POMDP
 
 # Clockwise, so that a move's neighbours in this list are its two slips.
 MOVES = {"Up": (0, 1), "Right": (1, 0), "Down": (0, -1), "Left": (-1, 0)}
@@ -84,6 +85,26 @@ def four_by_three(*, step_reward: float = -0.04, discount: float = 1.0) -> MDP:
     {(4, 2): -1.0, (4, 3): 1.0}
     """
     return grid_world("...+\n.#.-\nS...", step_reward=step_reward, discount=discount)
+
+
+def sensorless_four_by_three(*, step_reward: float = -0.04, discount: float = 1.0) -> POMDP:
+    """Return the 4x3 world for an agent that senses nothing, and starts in any of the nine ordinary cells.
+
+    >>> sensorless_four_by_three()
+    <POMDP with 11 states, 4 actions, 1 observation, total reward>
+    """
+    world = four_by_three(step_reward=step_reward, discount=discount)
+    return POMDP(
+        world.transitions,
+        np.ones((world.n_actions, world.n_states, 1)),
+        step_reward,
+        discount=discount,
+        states=world.states,
+        actions=world.actions,
+        observations=["nothing"],
+        start={state: 1 / 9 for state in world.states if state not in world.terminal},
+        terminal=world.terminal,
+    )
 
 
 def read_map(layout: str, legal: str) -> NDArray[np.str_]:

@@ -17,6 +17,8 @@ from markovia.solvers.solution import Status
 if TYPE_CHECKING:
     from concurrent.futures import Executor, Future
 
+    from markovia.policies.policy import Policy
+
 Result = TypeVar("Result")
 
 
@@ -62,6 +64,7 @@ class Budget:
     threads: int = 1
     memory_limit: float = math.inf  # In megabytes.
     executor: "Executor | None" = None
+    resume: "Policy | None" = None
     seed: "np.random.Generator | None" = None
     pool: "Executor | None" = None
     interrupted: bool = False
@@ -73,10 +76,10 @@ class Budget:
 
     @cached_property
     def random(self) -> "np.random.Generator":
-        return np.random.default_rng(self.seed)
+        return np.random.default_rng(0 if self.seed is None else self.seed)
 
     def quick_random(self) -> Random:
-        """Return a generator for single draws. Without a seed, every solve takes the same course."""
+        """Return a generator for single draws."""
         return Random(0 if self.seed is None else self.random.random())
 
     @property
@@ -100,6 +103,15 @@ class Budget:
             yield
         finally:
             self.tolerance = outer
+
+    @contextmanager
+    def ending_at(self, moment: float) -> Iterator[None]:
+        """Bring the time limit forward for a part of the work."""
+        outer, self.time_limit = self.time_limit, min(self.time_limit, moment)
+        try:
+            yield
+        finally:
+            self.time_limit = outer
 
     def each(
         self, kernel: Callable[[int, int], Result], spans: Sequence[tuple[int, int]]

@@ -34,7 +34,7 @@ def drive(
                     lower, upper = own_sign(model._sign, step)
                     progress(
                         Progress(
-                            method=method.name,
+                            method=step.method or method.name,
                             lower=lower,
                             upper=upper,
                             iterations=iterations,
@@ -56,9 +56,9 @@ def drive(
         budget.has_step = False
         answer = last.answer()
     lower, upper = own_sign(model._sign, last)
-    answer.policy._claim = Claim(method.name, status, lower, upper, answer.error_bound)
+    answer.policy._claim = Claim(last.method or method.name, status, lower, upper, answer.error_bound)
     solution = Solution(
-        method=method.name,
+        method=last.method or method.name,
         status=status,
         lower=lower,
         upper=upper,

@@ -35,6 +35,7 @@ class Step:
     gap: float
     answer: Callable[[], Answer]
     counted: bool = True  # False for bounds that took no iteration.
+    method: str = ""  # The method behind this step, where one method calls on others.
 
 
 class Method(ABC):
@@ -43,6 +44,7 @@ class Method(ABC):
     name: ClassVar[str]
     _kinds: ClassVar[tuple[str, ...]]
     _criteria: ClassVar[tuple[str, ...]]
+    _resumes: ClassVar[bool] = False
 
     def _accepts(self, model: Model | ImplicitMDP) -> bool:
         return model._kind in self._kinds and model.criterion in self._criteria

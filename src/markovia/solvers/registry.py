@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from importlib import import_module
 
 from markovia.errors import MarkoviaError, suggestion
+from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
 from markovia.solvers.method import Method
 
 # Each is imported on first use, which keeps start-up short.
 METHODS = {
-    "auto": "mdp.automatic.Automatic",
     "value-iteration": "mdp.value_iteration.ValueIteration",
     "relative-value-iteration": "mdp.value_iteration.ValueIteration",
     "policy-iteration": "mdp.policy_iteration.PolicyIteration",
@@ -28,33 +28,40 @@ METHODS = {
     "enumeration": "exact.methods.Enumeration",
     "sarsop": "pointbased.sarsop.SARSOP",
     "hsvi": "pointbased.hsvi.HSVI",
+    "pbvi": "pointbased.sweeps.PBVI",
+    "perseus": "pointbased.sweeps.Perseus",
+    "grid": "pointbased.sweeps.BeliefGrid",
+    "rtdp-bel": "pointbased.rtdp_bel.RTDPBel",
+    "qmdp": "pointbased.heuristics.QMDP",
+    "fast-informed-bound": "pointbased.heuristics.FastInformedBound",
+    "blind": "pointbased.heuristics.BlindPolicies",
 }
 
 
-def method_named(name: str) -> Method:
+def _method_named(name: str, model: Model | ImplicitMDP) -> Method:
     """Return a method with its default settings."""
-    if name not in METHODS:
+    if name != "auto" and name not in METHODS:
         raise MarkoviaError(f"unknown method {name!r}. {suggestion(name, METHODS)}")
-    module, _, class_name = METHODS[name].rpartition(".")
+    module, _, class_name = (METHODS.get(name) or _default(model)).rpartition(".")
     method: Method = getattr(import_module(f"markovia.solvers.{module}"), class_name)()
     return method
 
 
+def _default(model: Model | ImplicitMDP) -> str:
+    if isinstance(model, HiddenModel):
+        return "exact_first.ExactFirst" if model.horizon else METHODS["sarsop"]
+    return METHODS["lrtdp"] if isinstance(model, ImplicitMDP) else "mdp.automatic.Automatic"
+
+
 def methods_for(model: Model | ImplicitMDP) -> Iterator[str]:
     """Yield the name of every method that accepts a model."""
-    return (name for name in METHODS if method_named(name)._accepts(model))
+    return (name for name in ("auto", *METHODS) if _method_named(name, model)._accepts(model))
 
 
 def choose(model: Model | ImplicitMDP, asked: str | Method | None) -> Method:
     """Return the method asked for, or the default one, having checked that it accepts the model."""
-    if asked is None:
-        method = method_named(
-            {"mdp": "auto", "implicit-mdp": "lrtdp"}.get(
-                model._kind, "incremental-pruning" if model.horizon else "sarsop"
-            )
-        )
-    elif isinstance(asked, str):
-        method = method_named(asked)
+    if asked is None or isinstance(asked, str):
+        method = _method_named("auto" if asked is None else asked, model)
     elif isinstance(asked, Method):
         method = asked
     else:

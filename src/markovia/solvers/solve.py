@@ -12,6 +12,7 @@ from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
 from markovia.models.pomdp import POMDP
+from markovia.policies.policy import Policy
 from markovia.solvers.budget import Budget
 from markovia.solvers.driver import drive
 from markovia.solvers.method import Method
@@ -38,6 +39,7 @@ def solve(
     threads: int = 1,
     executor: "Executor | None" = None,
     visible: Literal["auto"] | None = None,
+    resume: Policy | None = None,
     seed: int | np.random.Generator | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Solution:
@@ -69,8 +71,11 @@ def solve(
         "auto" lets the exact methods split a flat `POMDP` by its `visible_groups()`. The problem stays the
         same: the agent does not see the first visible value. The policy is then optimal from the start, and
         from any belief within one group, which every later belief is.
+    resume
+        A policy of alpha vectors to carry on from, for the point-based methods on a discounted model. Its
+        vectors are proven again, and the upper bound starts afresh.
     seed
-        For methods that sample.
+        For methods that sample. Without one, every solve takes the same course.
     progress
         Called after every step with its `lower`, `upper`, `iterations`, `seconds` and `method`.
 
@@ -87,7 +92,9 @@ def solve(
     ('converged', 19.3714, 'listen')
     """
     if not isinstance(model, Model | ImplicitMDP):
-        raise MarkoviaError(f"solve() takes a model, not {type(model).__name__}. To read a file, use load().")
+        raise MarkoviaError(
+            f"solve() takes a model, not {type(model).__name__}. To read a file, use load(); for a simulator, POMCP."
+        )
     if visible not in (None, "auto"):
         raise MarkoviaError(
             f"visible can only be 'auto', not {visible!r}. To name the variable, build a MOMDP."
@@ -102,11 +109,17 @@ def solve(
         ),
         memory_limit=_amount(memory_limit, "the memory limit", MEGABYTES),
         executor=executor,
+        resume=resume,
         threads=as_count(threads, "the number of threads"),
         seed=seed if seed is None else as_generator(seed),
     )
     most = math.inf if max_iterations is None else as_count(max_iterations, "max_iterations")
-    solution, shortfall = drive(choose(model, method), model, budget, most, progress)
+    chosen = choose(model, method)
+    if resume is not None:
+        if not (chosen._resumes and isinstance(resume, Policy)):
+            raise MarkoviaError(f"resume takes a policy and a point-based method; here it is {chosen.name}.")
+        resume._origin.check(model, same_numbers=False)
+    solution, shortfall = drive(chosen, model, budget, most, progress)
 
     if solution.status == "stalled":
         warn(f"{solution.method} {shortfall}. The bounds hold.")

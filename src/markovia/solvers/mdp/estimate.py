@@ -14,6 +14,8 @@ from markovia.policies.table import TablePolicy
 from markovia.solvers.mdp.bellman import magnitude
 from markovia.solvers.method import Answer, Step
 
+_ADVICE = "Use a discount below 1, a horizon, or the average criterion."
+
 
 class UnboundedError(MarkoviaError):
     """A total reward that has no finite value. `direction` is +1, -1, or 0 when it never settles."""
@@ -22,7 +24,7 @@ class UnboundedError(MarkoviaError):
         super().__init__(state, direction)
         self.state, self.direction = state, direction
 
-    def explain(self, label: object, sign: int, subject: str = "") -> MarkoviaError:
+    def explain(self, label: object, sign: int, subject: str = "", advice: str = _ADVICE) -> MarkoviaError:
         """Return the error in the user's terms. `subject` names a policy that is being evaluated."""
         noun = "reward" if sign > 0 else "cost"
         if self.direction == 0:
@@ -32,7 +34,6 @@ class UnboundedError(MarkoviaError):
             fault = f"is unbounded: from state {label!r} it can {verb} for ever"
         else:
             fault = f"is unbounded: from state {label!r} no policy is sure to end, and going on keeps losing"
-        advice = "Use a discount below 1, a horizon, or the average criterion."
         return MarkoviaError(f"at discount 1 the total {noun}{subject} {fault}. {advice}")
 
 

@@ -15,8 +15,8 @@ FEWEST_STATES = 100
 MOST_OUTCOMES = 5_000_000
 
 
-def find_blocks(model: HiddenModel, budget: Budget) -> Integers:
-    """Return each state's block, numbered from 0."""
+def find_blocks(model: HiddenModel, budget: Budget, closed: bool) -> Integers:
+    """Return each state's block, numbered from 0. Unless `closed`, a few beliefs may span several."""
     size = model.n_states
     if model._n_visible > 1:
         return np.arange(size) // model._n_hidden
@@ -44,7 +44,7 @@ def find_blocks(model: HiddenModel, budget: Budget) -> Integers:
     if (blocks := close(joined)) is not None:
         return blocks
     # A broad start may still narrow at the first observation, as when a robot learns where it is.
-    if (blocks := close(np.arange(size))) is not None:
+    if not closed and (blocks := close(np.arange(size))) is not None:
         weights = model.start[source] * np.repeat(moves.data, counts) * signals.data[places]
         _, kind = np.unique(event, return_inverse=True)
         mass = sparse.csr_array((weights, (kind, blocks[arrival])))

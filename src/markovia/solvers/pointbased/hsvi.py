@@ -26,7 +26,6 @@ class _GapWalk(Walk):
         node = root
         while True:
             yield node
-            target /= self.discount
-            node, _, lower, upper, _, _ = self.descend(node, target)
+            node, target, _, lower, upper, _, _ = self.descend(node, target)
             if upper - lower <= target:
                 return

@@ -1,16 +1,42 @@
 """The bounds that a point-based search starts from. Each is sound however early it is cut short."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeVar
+
 import numpy as np
 
 from markovia import _native
-from markovia.models.arrays import Floats
+from markovia.models.arrays import EPSILON, Floats
 from markovia.models.pairs import Pairs
-from markovia.solvers.budget import Budget
+from markovia.solvers.budget import Budget, Stop
 from markovia.solvers.kernels import spans
-from markovia.solvers.mdp.bellman import Bellman, Sweep, until_stalled
-from markovia.solvers.mdp.criteria.discounted import extrapolation
+from markovia.solvers.mdp.automatic import Automatic
+from markovia.solvers.mdp.bellman import Bellman, magnitude
+from markovia.solvers.mdp.criteria.discounted import discounted
+from markovia.solvers.mdp.estimate import Estimate
 from markovia.solvers.mdp.modified_policy_iteration import ModifiedPolicyIteration
-from markovia.solvers.mdp.policy_iteration import PolicyIteration
+
+Item = TypeVar("Item")
+
+
+def _until(items: Iterator[tuple[Item, float]], budget: Budget, accuracy: float, until: float) -> Item:
+    """Return the first item that is accurate enough, or the last one finished by some moment."""
+    item, distance = next(items)
+    try:
+        with budget.ending_at(until):
+            while distance > accuracy:
+                budget.check()
+                item, distance = next(items, (item, 0))
+    except Stop:
+        budget.check()
+    return item
+
+
+def _estimates(pairs: Pairs, discount: float, budget: Budget) -> Iterator[tuple[Estimate, float]]:
+    # At an ordinary discount a few hundred sweeps do, and they spare a large model all analysis.
+    method = ModifiedPolicyIteration() if pairs.n_states > 200 and discount <= 0.99 else Automatic()
+    return ((x, x.gap) for x in discounted(Bellman(pairs, discount, budget), method._sweeps))
 
 
 def blind_vectors(pairs: Pairs, discount: float, budget: Budget, accuracy: float, until: float) -> Floats:
@@ -20,19 +46,59 @@ def blind_vectors(pairs: Pairs, discount: float, budget: Budget, accuracy: float
     for action in range(n_actions):
         share = budget.elapsed + (until - budget.elapsed) / (n_actions - action)
         chain = pairs.select(pairs.first[:-1] + action)
-        sweep = _solved(Bellman(chain, discount, budget), accuracy, share)
-        least = float(chain.rewards.min()) / (1 - discount)
-        vectors[action] = np.maximum(sweep.after + extrapolation(sweep, discount / (1 - discount))[0], least)
+        estimate = _until(_estimates(chain, discount, budget), budget, accuracy, share)
+        vectors[action] = np.maximum(
+            estimate.values + estimate.below, float(chain.rewards.min()) / (1 - discount)
+        )
     return vectors
+
+
+def fully_observed_bounds(
+    pairs: Pairs, discount: float, budget: Budget
+) -> Iterator[tuple[Callable[[], Floats], float]]:
+    """Yield upper bounds on each pair's Q-value from the underlying MDP, and how loose they may be."""
+
+    def q(estimate: Estimate) -> Floats:
+        return np.asarray(pairs.rewards + discount * (pairs.transitions @ (estimate.values + estimate.above)))
+
+    return ((partial(q, estimate), gap) for estimate, gap in _estimates(pairs, discount, budget))
 
 
 def fully_observed_bound(
     pairs: Pairs, discount: float, budget: Budget, accuracy: float, until: float
 ) -> Floats:
-    """Return an upper bound on each pair's Q-value from the underlying MDP (QMDP)."""
-    sweep = _solved(Bellman(pairs, discount, budget), accuracy, until)
-    values = sweep.after + extrapolation(sweep, discount / (1 - discount))[1]
-    return np.asarray(pairs.rewards + discount * (pairs.transitions @ values))
+    """Return QMDP's bound on each pair's Q-value."""
+    return _until(fully_observed_bounds(pairs, discount, budget), budget, accuracy, until)()
+
+
+def informed_sweep(
+    dynamics: _native.Dynamics, pairs: Pairs, q: Floats, out: Floats, budget: Budget, first: int = 0
+) -> None:
+    """Back up the fast informed bound over one copy of the states, which starts at state `first`."""
+    n_actions = len(pairs.rewards) // pairs.n_states
+    work = spans(pairs.transitions.indptr[pairs.first].astype(np.int64) * 4 * (n_actions + 8), budget.threads)
+    budget.share(
+        partial(dynamics.informed_backup, q, out), [(first + begin, first + end) for begin, end in work]
+    )
+
+
+def informed_bounds(
+    dynamics: _native.Dynamics, pairs: Pairs, q: Floats, discount: float, budget: Budget
+) -> Iterator[tuple[Floats, float]]:
+    """Tighten upper bounds on the Q-values towards Hauskrecht's fast informed bound."""
+    yield q, np.inf
+    # MacQueen's extrapolation holds here too, and removes the slowest mode of the error.
+    later = discount / (1 - discount) if discount < 1 else 0
+    while True:
+        after = np.empty(len(q))
+        informed_sweep(dynamics, pairs, q, after, budget)
+        change = after - q
+        least, most = float(change.min()), float(change.max())
+        after += later * most
+        q = np.minimum(q, after, out=after)
+        yield q, later * (most - least) if discount < 1 else -1000 * least
+        if most - least <= 8 * EPSILON * magnitude(q):
+            return
 
 
 def informed_bound(
@@ -44,26 +110,5 @@ def informed_bound(
     accuracy: float,
     until: float,
 ) -> Floats:
-    """Tighten upper bounds on the Q-values towards Hauskrecht's fast informed bound."""
-    n_actions = len(q) // pairs.n_states
-    work = spans(pairs.transitions.indptr[pairs.first].astype(np.int64) * 8 * n_actions, budget.threads)
-    while budget.elapsed < until:
-        before, after = q, np.empty(len(q))
-        budget.share(lambda begin, end: dynamics.informed_backup(before, after, begin, end), work)  # noqa: B023
-        change = after - before
-        least, most = float(change.min()), float(change.max())
-        # MacQueen's extrapolation holds here too, and removes the slowest mode of the error.
-        q = np.minimum(before, after + discount / (1 - discount) * most)
-        if discount * (most - least) <= accuracy * (1 - discount):
-            break
-    return q
-
-
-def _solved(bellman: Bellman, accuracy: float, until: float) -> Sweep:
-    exact = bellman.n_states <= 200 or bellman.discount > 0.995
-    method = PolicyIteration() if exact else ModifiedPolicyIteration()
-    for sweep in until_stalled(bellman, method._sweeps(bellman)):
-        below, above = extrapolation(sweep, bellman.discount / (1 - bellman.discount))
-        if above - below <= accuracy or bellman.budget.elapsed >= until:
-            break
-    return sweep
+    """Return the fast informed bound, or as near it as the time allows."""
+    return _until(informed_bounds(dynamics, pairs, q, discount, budget), budget, accuracy, until)

@@ -10,7 +10,7 @@ from markovia.solvers.pointbased.trials import TrialMethod, Walk
 
 @dataclass(frozen=True)
 class SARSOP(TrialMethod):
-    """Kurniawati, Hsu and Lee's SARSOP, the default for discounted POMDPs.
+    """Kurniawati, Hsu and Lee's SARSOP, the default for POMDPs with no horizon.
 
     Trials descend as in `HSVI`, but carry down the levels that a belief must reach to move the bounds at
     the start. A trial goes on past the point where the gap is small while a belief's predicted value, the
@@ -46,13 +46,11 @@ class _LevelWalk(Walk):
         while True:
             yield node
             low_level, high_level = max(low_level, lower), max(high_level, lower + target)
-            target /= self.discount
-            node, probability, lower, upper, q_lower, q_upper = self.descend(node, target)
-            weight = self.discount * probability
+            node, target, weight, lower, upper, q_lower, q_upper = self.descend(node, target)
+            if upper - lower <= target / 4 or weight == 0:
+                return
             low_level = lower + (max(low_level, q_lower) - q_lower) / weight
             high_level = upper + (high_level - q_upper) / weight
-            if upper - lower <= target / 4:
-                return
             if upper <= max(high_level, lower + target) and self._predict(node, upper) <= low_level:
                 return
 

@@ -16,19 +16,24 @@ class Walk(ABC):
     """The choice of beliefs along a trial, which aims to cut the gap at the start to `share` of itself."""
 
     def __init__(self, search: Search, share: float, sampled: bool) -> None:
-        self.search, self.graph, self.discount = search, search.graph, max(search.discount, 1e-9)
+        self.search, self.graph = search, search.graph
+        self._undiscounted, self._seen = search.model.criterion == "total", set[int]()
         self._share, self._sampled, self._drawing = share, sampled, sampled
         self._random = search.budget.quick_random()
         # Near discount 1 a walk's own rule would let it run for millions of steps.
-        self._depth = 100
+        self._depth = max(100, (search.form.model.horizon or 0) + 1)
         self.idle = 0
 
     @abstractmethod
     def nodes(self, root: int, lower: float, upper: float, target: float) -> Iterator[int]:
         """Yield the root and the nodes below it, aiming to bring its gap down to `target`."""
 
-    def descend(self, node: int, target: float) -> tuple[int, float, float, float, float, float]:
-        return self.graph.descend(node, target, 1 - self._random.random() if self._drawing else 0.0)
+    def descend(self, node: int, target: float) -> tuple[int, float, float, float, float, float, float]:
+        luck = 1 - self._random.random() if self._drawing else 0.0
+        # At discount 1 a cycle that costs nothing keeps its upper bound, and would hold every trial.
+        whim = 1 - self._random.random() if self._undiscounted and (node in self._seen or self.idle) else 0.0
+        self._seen.add(node)
+        return self.graph.descend(node, target, luck, whim)
 
     def learn(self, node: int, lower: float, upper: float) -> None:  # noqa: B027
         """Take note of a node's new bounds."""
@@ -39,6 +44,7 @@ class Walk(ABC):
         before, place = graph.improvements, search.widest_root()
         lower, upper = search.bounds[place].tolist()
         path = []
+        self._seen.clear()
         for node in self.nodes(
             search.roots[place], lower, upper, self._share * 0.7**self.idle * (upper - lower)
         ):
@@ -48,7 +54,7 @@ class Walk(ABC):
                 break
         for node in reversed(path):
             search.budget.check()
-            bounds = graph.backup(node)
+            bounds = graph.backup(node, True)
             self.learn(node, *bounds)
         search.bounds[place] = bounds
         cut_short = len(path) > self._depth
@@ -62,7 +68,8 @@ class TrialMethod(Method):
     """A method that refines both bounds by trials."""
 
     _kinds = ("pomdp", "momdp")
-    _criteria = ("discounted",)
+    _criteria = ("discounted", "finite-horizon", "total")
+    _resumes = True
 
     @abstractmethod
     def _walk(self, search: Search) -> Walk: ...

@@ -1,0 +1,51 @@
+"""The default method for POMDPs with a horizon."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from markovia.models.hidden import HiddenModel
+from markovia.solvers.budget import Budget, Stop
+from markovia.solvers.exact.methods import IncrementalPruning
+from markovia.solvers.method import Method, Step
+from markovia.solvers.pointbased.forms import FiniteHorizon
+from markovia.solvers.pointbased.sarsop import SARSOP
+
+
+@dataclass(frozen=True)
+class ExactFirst(Method):
+    """Incremental pruning while it looks like finishing in a third of the time, and then SARSOP."""
+
+    name = "auto"
+    _kinds = ("pomdp", "momdp")
+    _criteria = ("finite-horizon",)
+
+    def _steps(self, model: HiddenModel, budget: Budget) -> Iterator[Step]:
+        exact, anytime = IncrementalPruning(), SARSOP()
+        steps = (replace(step, method=exact.name) for step in exact._steps(model, budget))
+        too_large = model.discount == 1 and FiniteHorizon.size(model) > budget.memory_limit * 1e6
+        if len(model._terms.final) > 1 or too_large:
+            yield from steps
+            return
+        best = next(steps)
+        yield best
+        until, left = budget.elapsed + min(budget.remaining, 90) / 3, model.horizon or 0
+        with contextlib.suppress(Stop):
+            while left:
+                began = budget.elapsed
+                with budget.ending_at(until):
+                    best, left = next(steps), left - 1
+                yield best
+                # Epochs seldom get cheaper. The first also pays for cutting the model up.
+                if (
+                    left < (model.horizon or 0) - 1
+                    and budget.elapsed + (budget.elapsed - began) * min(left, 1000) > until
+                ):
+                    break
+        budget.check()
+        if left:
+            for step in anytime._steps(model, budget):
+                upper = min(step.upper, best.upper)
+                best = replace(step, method=anytime.name) if step.lower >= best.lower else best
+                best = replace(best, upper=upper, gap=upper - best.lower, counted=True)
+                yield best

@@ -1,0 +1,1 @@
+"""Planning at each step, from the current belief only."""

@@ -1,0 +1,222 @@
+"""Partially observable Monte Carlo planning."""
+
+import math
+from bisect import bisect
+from collections.abc import Callable, Hashable, Mapping
+from functools import cache
+from random import Random
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markovia.errors import MarkoviaError
+from markovia.models.arrays import Flags, Integers, Sparse, as_count, as_generator, as_number
+from markovia.models.hidden import HiddenModel
+from markovia.models.model import Model
+from markovia.models.simulator import Simulator
+from markovia.policies.alpha import BeliefCrowd
+from markovia.policies.origin import Origin
+from markovia.policies.policy import Agent, Crowd, Policy, stage_at
+from markovia.solvers.online.tree import History, Planner, Stepper
+
+
+class POMCP(Policy):
+    """Silver and Veness's POMCP: a policy that plans anew at each step, by simulation. It proves no bound.
+
+    Use it for a `Simulator`, or for a model too large to solve. On an explicit model the belief is exact. On a
+    simulator it is a set of particles; if none of them explains an observation, the agent carries on from their
+    prediction alone.
+
+    Parameters
+    ----------
+    model
+        A `POMDP`, a `MOMDP` or a `Simulator`.
+    simulations
+        For each decision. This is also the number of particles.
+    depth
+        The most steps in a simulation. By default, until the discount has fallen to a twentieth, up to 100.
+    exploration
+        The constant of UCB1. By default, half the range of the returns seen so far.
+    rollout
+        A function from a state to the action taken beyond the tree. By default it is drawn uniformly.
+
+    Examples
+    --------
+    >>> from markovia import problems
+    >>> tiger = problems.tiger()
+    >>> POMCP(tiger, depth=3).agent(tiger, seed=1).act()
+    'listen'
+    """
+
+    _kind = "pomcp"
+
+    def __init__(
+        self,
+        model: HiddenModel | Simulator,
+        *,
+        simulations: int = 1000,
+        depth: int | None = None,
+        exploration: float | None = None,
+        rollout: Callable[[Any], Any] | None = None,
+    ) -> None:
+        if not isinstance(model, HiddenModel | Simulator):
+            raise MarkoviaError(f"POMCP takes a POMDP, a MOMDP or a Simulator, not {type(model).__name__}.")
+        natural = (
+            100 if model.discount > 0.97 else math.ceil(math.log(0.05) / math.log(max(model.discount, 0.01)))
+        )
+        self._model, self._rollout, self._origin = model, rollout, Origin.of(model)
+        self._simulations = as_count(simulations, "the number of simulations")
+        self._depth = natural if depth is None else as_count(depth, "the depth")
+        self._exploration = None if exploration is None else as_number(exploration, "exploration")
+
+    def action(self, x: Any, /, step: int = 0, *, seed: int | np.random.Generator | None = None) -> Any:
+        """Plan from a belief of an explicit model, and return the action."""
+        if isinstance(self._model, Simulator):
+            raise MarkoviaError("a simulator has no beliefs to give; use agent(simulator).")
+        model = self._model.replace(start=x)
+        crowd = self._crowd(model, np.array([model.start.argmax() // model._n_hidden]), as_generator(seed))
+        return model._actions[int(crowd.act(step)[0])]
+
+    def agent(self, model: Any, start: Any = None, *, seed: int | np.random.Generator | None = None) -> Agent:
+        if not isinstance(model, Simulator):
+            return super().agent(model, start, seed=seed)
+        self._origin.check(model)
+        if start is not None:
+            raise MarkoviaError("a simulator's start is its own function.")
+        return _ParticleAgent(self, model, as_generator(seed))
+
+    def _planner(
+        self, model: HiddenModel | Simulator, step: Stepper, random: Random, final: Callable[[Any], float]
+    ) -> Planner:
+        def rollout(state: Any) -> int:
+            assert self._rollout is not None
+            return model._actions.index(
+                self._rollout(state if isinstance(model, Simulator) else model._states[state])
+            )
+
+        return Planner(
+            step,
+            len(model._actions),
+            model.discount,
+            self._exploration,
+            self._rollout and rollout,
+            random,
+            final,
+        )
+
+    def _crowd(self, model: Model, seen: Integers, random: np.random.Generator) -> Crowd:
+        assert isinstance(model, HiddenModel)
+        return _PlanningCrowd(self, model, seen, Random(random.random()))
+
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        raise MarkoviaError("POMCP plans as it goes, so there is no policy to save.")
+
+    @classmethod
+    def _from_arrays(cls, origin: Origin, arrays: Mapping[str, NDArray[Any]]) -> Self:
+        raise ValueError("POMCP is never saved")
+
+    def __repr__(self) -> str:
+        return f"<POMCP with {self._simulations:,} simulations a step>"
+
+
+def _sampler(matrix: Sparse, random: Random) -> Callable[[int], int]:
+    @cache
+    def row(index: int) -> tuple[list[int], list[float]]:
+        span = slice(matrix.indptr[index], matrix.indptr[index + 1])
+        return matrix.indices[span].tolist(), np.cumsum(matrix.data[span])[:-1].tolist()
+
+    def draw(index: int) -> int:
+        columns, edges = row(index)
+        return columns[bisect(edges, random.random())]
+
+    return draw
+
+
+class _PlanningCrowd(BeliefCrowd):
+    """Runs on an explicit model, each with its exact belief and its own tree."""
+
+    def __init__(self, policy: POMCP, model: HiddenModel, seen: Integers, random: Random) -> None:
+        super().__init__(model, seen, lambda *_: seen)
+        move, signal = _sampler(model._pairs.transitions, random), _sampler(model._signals, random)
+        rewards, final, ends = (
+            model._pairs.rewards.data,
+            model._terms.final[0].data,
+            model._terms.terminal.data,
+        )
+        width, size, discount = model.n_actions, model.n_states, model.discount
+
+        def step(state: int, action: int) -> tuple[int, int, float, bool]:
+            after = move(state * width + action)
+            reward = rewards[state * width + action] + (discount * final[after] if ends[after] else 0)
+            return after, signal(action * size + after), reward, bool(ends[after])
+
+        self._policy, self._planner = policy, policy._planner(model, step, random, final.__getitem__)
+        self._roots = [self._planner.new_history() for _ in seen]
+
+    def act(self, step: int) -> Integers:
+        policy, planner, horizon = self._policy, self._planner, self._model.horizon
+        depth = policy._depth if horizon is None else stage_at(step, horizon, policy._depth) + 1
+        for root, row in zip(self._roots, self._row_of.tolist(), strict=True):
+            belief = self._beliefs[row : row + 1]
+            for state in planner.random.choices(
+                belief.indices.tolist(), belief.data.tolist(), k=policy._simulations
+            ):
+                planner.simulate(root, state, depth)
+        return np.array([planner.best_action(root) for root in self._roots])
+
+    def observe(self, actions: Integers, signals: Integers) -> None:
+        super().observe(actions, signals)
+        steps = zip(self._roots, actions.tolist(), signals.tolist(), strict=True)
+        self._roots = [
+            root.children.get((action, signal)) or self._planner.new_history()
+            for root, action, signal in steps
+        ]
+
+    def keep(self, running: Flags) -> None:
+        super().keep(running)
+        self._roots = [root for root, alive in zip(self._roots, running, strict=True) if alive]
+
+
+class _ParticleAgent(Agent):
+    def __init__(self, policy: POMCP, model: Simulator, random: np.random.Generator) -> None:
+        self._policy, self._model, self._random, actions = policy, model, random, list(model._actions)
+        self._planner = policy._planner(
+            model,
+            lambda state, action: model._step(state, actions[action], random),
+            Random(random.random()),
+            lambda _: 0.0,
+        )
+        self.reset()
+
+    def reset(self) -> None:
+        self._root: History = self._planner.new_history()
+        self._root.particles = [self._model.start(self._random) for _ in range(self._policy._simulations)]
+        self._action: int | None = None
+
+    @property
+    def belief(self) -> list[Any]:
+        """The particles."""
+        return list(self._root.particles)
+
+    def act(self) -> Any:
+        if self._action is None:
+            for state in self._planner.random.choices(self._root.particles, k=self._policy._simulations):
+                self._planner.simulate(self._root, state, self._policy._depth)
+            self._action = self._planner.best_action(self._root)
+        return self._model._actions[self._action]
+
+    def observe(self, observation: Hashable, action: Any = None) -> None:
+        taken = self._action if action is None else self._model._actions.index(action)
+        if taken is None:
+            raise MarkoviaError("an observation follows an action: call act() first, or pass action=.")
+        planner, wanted, before = self._planner, self._policy._simulations, self._root.particles
+        root, others = self._root.children.get((taken, observation)) or planner.new_history(), []
+        for _ in range(20 * wanted):
+            if len(root.particles) >= wanted:
+                break
+            state, seen, _, ended = planner.step(planner.random.choice(before), taken)
+            if not ended:
+                (root.particles if seen == observation else others).append(state)
+        root.particles = root.particles or others[:wanted] or before
+        self._root, self._action = root, None

@@ -1,0 +1,90 @@
+"""The search tree of POMCP."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from random import Random
+from typing import Any, TypeAlias
+
+# From a state and an action's number to the next state, the observation, the reward, and whether it ended.
+Stepper: TypeAlias = Callable[[Any, int], tuple[Any, Hashable, float, bool]]
+
+
+@dataclass(slots=True)
+class History:
+    """What the simulations that came this way have found."""
+
+    counts: list[int]
+    means: list[float]
+    children: dict[tuple[int, Hashable], "History"] = field(default_factory=dict)
+    particles: list[Any] = field(default_factory=list)
+
+
+@dataclass
+class Planner:
+    """UCB1 within the tree, and a rollout beyond it."""
+
+    step: Stepper
+    n_actions: int
+    discount: float
+    exploration: float | None
+    rollout: Callable[[Any], int] | None
+    random: Random
+    final: Callable[[Any], float]
+    _least: float = math.inf
+    _most: float = -math.inf
+
+    def new_history(self) -> History:
+        return History([0] * self.n_actions, [0.0] * self.n_actions)
+
+    def best_action(self, root: History) -> int:
+        return max(
+            range(self.n_actions), key=lambda action: root.means[action] if root.counts[action] else -math.inf
+        )
+
+    def simulate(self, root: History, state: Any, depth: int) -> None:
+        """Run one simulation from a state drawn from the root's belief."""
+        path: list[tuple[History, int, float]] = []
+        node, value = root, 0.0
+        while True:
+            action = self._choose(node)
+            state, observation, reward, ended = self.step(state, action)
+            path.append((node, action, reward))
+            known = (action, observation) in node.children
+            if not known:
+                node.children[action, observation] = self.new_history()
+            node = node.children[action, observation]
+            if ended:
+                break
+            if len(path) == 1:
+                node.particles.append(state)
+            if not known or len(path) >= depth:
+                value = self._roll_out(state, depth - len(path))
+                break
+        for node, action, reward in reversed(path):
+            value = reward + self.discount * value
+            node.counts[action] += 1
+            node.means[action] += (value - node.means[action]) / node.counts[action]
+        self._least, self._most = min(self._least, value), max(self._most, value)
+
+    def _choose(self, node: History) -> int:
+        if 0 in node.counts:
+            return node.counts.index(0)
+        weight = max(self._most - self._least, 0) / 2 if self.exploration is None else self.exploration
+        bonus = weight * math.sqrt(math.log(sum(node.counts)))
+        scores = [
+            mean + bonus / math.sqrt(count) for mean, count in zip(node.means, node.counts, strict=True)
+        ]
+        return scores.index(max(scores))
+
+    def _roll_out(self, state: Any, steps: int) -> float:
+        value, weight = 0.0, 1.0
+        for _ in range(steps):
+            action = (
+                int(self.random.random() * self.n_actions) if self.rollout is None else self.rollout(state)
+            )
+            state, _, reward, ended = self.step(state, action)
+            value, weight = value + weight * reward, weight * self.discount
+            if ended:
+                return value
+        return value + weight * self.final(state)

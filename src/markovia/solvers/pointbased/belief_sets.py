@@ -1,0 +1,120 @@
+"""Ways to choose a set of beliefs. Each set is a sparse matrix with one belief to a row."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from markovia.errors import MarkoviaError
+from markovia.models.arrays import Floats, Integers, Sparse, from_rows, reduce_rows, row_of_each_entry, runs
+from markovia.models.hidden import HiddenModel
+from markovia.policies.belief_table import keys_of
+from markovia.solvers.budget import Budget
+
+
+def successors(model: HiddenModel, belief: Sparse) -> tuple[Sparse, Integers, Floats]:
+    """Return every belief that can follow one, sorted by action, with each one's action and probability."""
+    width, size, signals = model.n_actions, model.n_states, model._signals
+    pairs = (np.arange(width)[:, None] + belief.indices * width).ravel()
+    spread = from_rows(np.arange(width + 1) * belief.nnz, pairs, np.tile(belief.data, width), size * width)
+    arriving = spread @ model._pairs.transitions
+    actions = row_of_each_entry(arriving).astype(np.int64)
+    rows = actions * size + arriving.indices
+    counts = signals.indptr[rows + 1] - signals.indptr[rows]
+    seen = runs(signals.indptr[rows], counts)
+    keys, mass = (
+        np.repeat(actions, counts) * signals.shape[1] + signals.indices[seen],
+        np.repeat(arriving.data, counts) * signals.data[seen],
+    )
+    order = np.flatnonzero(mass > 1e-100)
+    order = order[np.argsort(keys[order], kind="stable")]
+    keys, mass = keys[order], mass[order]
+    first = np.append(np.flatnonzero(np.diff(keys, prepend=-1)), len(keys))
+    chances = reduce_rows(np.add, mass, first)
+    beliefs = from_rows(
+        first, np.repeat(arriving.indices, counts)[order], mass / np.repeat(chances, np.diff(first)), size
+    )
+    return beliefs, keys[first[:-1]] // signals.shape[1], chances
+
+
+def one_draw_per_action(model: HiddenModel, belief: Sparse, budget: Budget) -> Sparse:
+    """Return, for each action, the belief after a signal drawn at random."""
+    budget.check()
+    beliefs, actions, chances = successors(model, belief)
+    first, wanted = np.searchsorted(actions, np.arange(model.n_actions + 1)), np.arange(model.n_actions)
+    drawn = np.searchsorted(np.cumsum(chances), wanted + budget.random.random(model.n_actions))
+    return beliefs[np.clip(drawn, first[:-1], first[1:] - 1)]
+
+
+def stacked(parts: Iterable[Sparse]) -> Sparse:
+    """Join sets of beliefs."""
+    return sparse.csr_array(sparse.vstack(list(parts), format="csr"))
+
+
+class Distinct:
+    """Lets each belief through only once."""
+
+    def __init__(self) -> None:
+        self._seen: set[int] = set()
+
+    def __call__(self, beliefs: Sparse) -> Iterator[Sparse]:
+        for row, key in enumerate(keys_of(beliefs, 1e9).tolist()):
+            if key not in self._seen:
+                self._seen.add(key)
+                yield beliefs[row : row + 1]
+
+
+def breadth_first(model: HiddenModel, seeds: Sparse, count: int, budget: Budget) -> Iterator[Sparse]:
+    """Yield the seeds, then the beliefs that follow them by every action and signal."""
+    distinct, queue = Distinct(), list[Sparse]()
+    expansions = itertools.chain([seeds], (successors(model, belief)[0] for belief in queue))
+    for belief in itertools.islice((x for beliefs in expansions for x in distinct(beliefs)), count):
+        budget.check()
+        queue.append(belief)
+        yield belief
+
+
+def random_walks(model: HiddenModel, seeds: Sparse, count: int, budget: Budget) -> Iterator[Sparse]:
+    """Yield the distinct beliefs that `count` random actions meet, starting again now and then."""
+    distinct, random, belief = Distinct(), budget.random, seeds[:1]
+    for _ in range(count):
+        if random.random() < max(1 - model.discount, 0.01) / 2:
+            belief = seeds[[int(random.integers(seeds.shape[0]))]]
+        belief = one_draw_per_action(model, belief, budget)[[int(random.integers(model.n_actions))]]
+        yield from distinct(belief)
+
+
+def corners(model: HiddenModel, count: int) -> Sparse:
+    """Return the first beliefs that are sure of a state."""
+    count = min(count, model.n_states)
+    return from_rows(np.arange(count + 1), np.arange(count), np.ones(count), model.n_states)
+
+
+def regular(model: HiddenModel, count: int) -> Iterator[Sparse]:
+    """Yield the finest grid of beliefs in multiples of 1 / k that has at most `count` points."""
+    width = model._n_hidden
+    if count < model.n_states:
+        raise MarkoviaError(f"a regular grid needs at least {model.n_states:,} beliefs, one for each state.")
+    steps = 1
+    while width > 1 and model._n_visible * math.comb(steps + width, steps + 1) <= count:
+        steps += 1
+    for visible in range(model._n_visible):
+        for units in itertools.combinations_with_replacement(
+            range(visible * width, (visible + 1) * width), steps
+        ):
+            states, shares = np.unique(units, return_counts=True)
+            yield from_rows(np.array([0, len(states)]), states, shares / steps, model.n_states)
+
+
+def uniform(model: HiddenModel, count: int, budget: Budget) -> Iterator[Sparse]:
+    """Yield beliefs drawn uniformly, each with a visible value drawn uniformly too."""
+    width = model._n_hidden
+    for visible in budget.random.integers(model._n_visible, size=count).tolist():
+        yield from_rows(
+            np.array([0, width]),
+            np.arange(width) + visible * width,
+            budget.random.dirichlet(np.ones(width)),
+            model.n_states,
+        )
