@@ -5,7 +5,7 @@ import os
 import sys
 from importlib import import_module
 
-SUITES = ("startup", "loading", "anytime", "mdp", "scale", "exact", "visible")
+SUITES = ("startup", "loading", "anytime", "limits", "mdp", "scale", "exact", "visible")
 
 
 def main():
@@ -16,6 +16,7 @@ def main():
     )
     parser.add_argument("--only", default="", metavar="REGEX", help="only the cases whose name matches")
     parser.add_argument("--seconds", type=float, default=30, help="each side's time on an anytime model")
+    parser.add_argument("--plot", metavar="FILE", help="draw the anytime bounds against time here")
     options = parser.parse_args()
     for suite in set(options.suites) - set(SUITES):
         parser.error(f"unknown suite {suite!r}")

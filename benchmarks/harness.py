@@ -29,7 +29,13 @@ class Run:
 def measure(*command, folder=ROOT, until=None):
     """Run a program to its end, or until it prints a line that holds some text."""
     began, out, cut = time.perf_counter(), "", False
-    with subprocess.Popen(list(map(str, command)), cwd=folder, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(
+        list(map(str, command)),
+        cwd=folder,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL if folder != ROOT else None,
+        text=True,
+    ) as process:
         for line in process.stdout:
             out += line
             if cut := until is not None and until in line:

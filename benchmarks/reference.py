@@ -17,8 +17,17 @@ def table(name):
         return list(csv.DictReader(stream, delimiter="\t"))
 
 
+def known_intervals(name):
+    """Return the peers' bounds on a file's value with no horizon."""
+    return [
+        (x["lower"], x["upper"]) for x in table("expected.tsv") if (x["file"], x["horizon"]) == (name, "inf")
+    ]
+
+
 def overlaps(ours, theirs):
     """Tell whether two intervals meet, allowing for the peers' six digits and unnormalised rows."""
     low, high = map(float, theirs)
     allowance = 1e-4 * max(1, abs(low), abs(high))
-    return ours[0] <= high + allowance and low - allowance <= ours[1]
+    return (ours[0] is None or ours[0] <= high + allowance) and (
+        ours[1] is None or low - allowance <= ours[1]
+    )

@@ -60,6 +60,11 @@ void Sweeper::hold_all(std::span<const Index> choice, Index begin, Index end) {
 
 double Sweeper::held_value(Index state, std::span<const double> values) const {
   const Held& held = held_[state];
+  if (const std::size_t ahead = held.begin + 192; ahead + 8 < rows_.values.size()) {
+    prefetch(&rows_.columns[ahead]);
+    prefetch(&rows_.values[ahead]);
+    prefetch(&rows_.values[ahead + 8]);
+  }
   return held.reward + pairs_.discount * rows_.dot(held.begin, held.end, values);
 }
 
@@ -95,10 +100,15 @@ Range Sweeper::backup(std::span<const double> values, std::span<double> out, std
         const double value = zeros ? pairs_.rewards[held] : held_value(state, values);
         out[state] = value;
         to_beat[state - first] = value + tie;
-        for (Index pair = pairs_.first[state]; pair < pairs_.first[state + 1]; ++pair) {
+        const Index stop = pairs_.first[state + 1];
+        const double* const rewards = pairs_.rewards.data();
+        const double* const ceilings = ceiling.empty() ? rewards : ceiling.data();
+        const double least_ceiling = ceiling.empty() ? -kInfinity : value - drift;
+        const double least_reward = ceiling.empty() ? -kInfinity : value - elimination.peak;
+        for (Index pair = pairs_.first[state]; pair < stop; ++pair) {
           rivals[count] = {pair, state};
-          count += static_cast<int>(pair != held) &
-                   static_cast<int>(ceiling.empty() || ceiling[pair] + drift >= value);
+          count += static_cast<int>(pair != held) & static_cast<int>(ceilings[pair] >= least_ceiling) &
+                   static_cast<int>(rewards[pair] >= least_reward);
         }
         if (!ceiling.empty()) ceiling[held] = value - drift;
       }

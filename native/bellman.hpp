@@ -15,6 +15,7 @@ namespace markovia {
 struct Elimination {
   std::span<double> ceiling;  // Empty to try every pair.
   double drift;
+  double peak;  // No Q-value is more than this above its reward.
 };
 
 using Range = std::pair<double, double>;

@@ -72,6 +72,16 @@ def random_momdp(seed, **settings):
     return mv.MOMDP(**arguments, emissions=stochastic(random, 2, 2 * n_hidden, 2), visible=2, hidden=n_hidden)
 
 
+def random_with_goal(seed):
+    """Discount 1. Every action has a fair chance of ending, so every policy ends."""
+    random = np.random.default_rng(seed)
+    moves, ending = stochastic(random, 2, 4, 4), random.uniform(0.3, 0.9, (2, 4, 1))
+    arguments = random_arguments(random, 4, 2) | {"transitions": (1 - ending) * moves + ending * np.eye(4)[3]}
+    return mv.POMDP(
+        **arguments | {"terminal": {3: random.normal()}}, emissions=stochastic(random, 2, 4, 2), discount=1
+    )
+
+
 def sign(model):
     return 1 if model.objective == "reward" else -1
 
@@ -136,6 +146,9 @@ def joint(model):
     """M[a, o, s, s'] = P(s', o | s, a), and rewards; a terminal state pays its value as an annuity."""
     moves, rewards, ends = dense(model)
     seen = np.array([matrix.toarray() for matrix in model.emissions])
+    if isinstance(model, mv.MOMDP):
+        visible = np.repeat(np.eye(len(model.visible)), len(model.hidden), axis=0)
+        seen = np.einsum("tx,ato->atxo", visible, seen).reshape(model.n_actions, model.n_states, -1)
     return np.einsum("ast,ato->aost", moves, seen), rewards + (1 - model.discount) * ends[:, None]
 
 
@@ -153,15 +166,25 @@ def tree_value(model, beliefs, depth, leaf):
     return value(np.atleast_2d(beliefs), depth)
 
 
-def pomdp_bracket(model, depth=8):
-    """An interval that holds the discounted optimum at the start, in the model's own sign."""
-    outcomes, rewards = joint(model)
-    moves, eye = outcomes.sum(axis=1), np.eye(model.n_states)
-    blind = [
-        np.linalg.solve(eye - model.discount * move, pay) for move, pay in zip(moves, rewards.T, strict=True)
-    ]
-    sighted = optimal_values(mv.MDP(moves, rewards, discount=model.discount))
-    return sorted(sign(model) * tree_value(model, model.start, depth, leaf)[0] for leaf in (blind, sighted))
+def pomdp_bracket(model):
+    """An interval that holds the optimum at the start, in the model's own sign."""
+    visible = len(getattr(model, "visible", [0]))
+    starts = (np.eye(visible)[:, :, None] * model.start.reshape(visible, -1)).reshape(visible, -1)
+    leaves = [dense(model)[2]] * 2
+    if not model.horizon:
+        settings = {
+            "discount": model.discount,
+            "terminal": {model.states.index(s): sign(model) * x for s, x in model.terminal.items()},
+        }
+        sighted = mv.MDP(*dense(model)[:2], **settings)
+        leaves = [
+            [policy_values(sighted, [action] * model.n_states) for action in range(model.n_actions)],
+            optimal_values(sighted),
+        ]
+    return sorted(
+        sign(model) * tree_value(model, starts, model.horizon or 8 - 2 * (visible > 1) - 1, leaf).sum()
+        for leaf in leaves
+    )
 
 
 def worst_overclaim(model, policy):

@@ -3,7 +3,8 @@
 import pytest
 
 import markovia as mv
-from benchmarks.reference import ABSENT, MODELS, overlaps, table
+from benchmarks.reference import ABSENT, MODELS, known_intervals, overlaps, table
+from markovia.solvers.registry import methods_for
 
 pytestmark = pytest.mark.skipif(not MODELS.is_dir(), reason=ABSENT)
 
@@ -14,6 +15,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*The bounds hold")
 @pytest.mark.parametrize("row", FILES, ids=lambda row: row["file"])
 def test_each_file_loads_and_overlaps_the_peers_or_has_a_true_fault(row):
     if row["file"] in FAULTS:
@@ -22,10 +24,10 @@ def test_each_file_loads_and_overlaps_the_peers_or_has_a_true_fault(row):
         return
     model = mv.load(MODELS / row["file"])
     assert (model.n_states, model.n_actions) == (int(row["states"]), int(row["actions"]))
-    expected = [x for x in table("expected.tsv") if x["file"] == row["file"] and x["horizon"] == "inf"]
-    if expected:
-        solution = mv.solve(model, time_limit=0.3)
-        assert all(overlaps((solution.lower, solution.upper), (x["lower"], x["upper"])) for x in expected)
+    if expected := known_intervals(row["file"]):
+        for method in list(methods_for(model))[1:]:
+            solution = mv.solve(model, method, time_limit=0.2 if method == "sarsop" else 0.04)
+            assert all(overlaps((solution.lower, solution.upper), theirs) for theirs in expected), method
 
 
 @pytest.mark.parametrize(

@@ -33,12 +33,12 @@ void bind_mdp(nb::module_& module) {
       .def(
           "backup",
           [](BoundPairs& self, const Doubles& values, const Array<double>& out, const Array<Index>& choice,
-             double tie, const Array<double>& ceiling, double drift, Index begin, Index end) {
-            return self.sweeper.backup(view(values), view(out), view(choice), tie, {view(ceiling), drift},
-                                       begin, end);
+             double tie, const Array<double>& ceiling, double drift, double peak, Index begin, Index end) {
+            return self.sweeper.backup(view(values), view(out), view(choice), tie,
+                                       {view(ceiling), drift, peak}, begin, end);
           },
           "values"_a, "out"_a.noconvert(), "choice"_a.noconvert(), "tie"_a, "ceiling"_a.noconvert(),
-          "drift"_a, "begin"_a, "end"_a, Unlocked())
+          "drift"_a, "peak"_a, "begin"_a, "end"_a, Unlocked())
       .def(
           "follow",
           [](BoundPairs& self, const Doubles& values, const Array<double>& out, const Indices& choice,

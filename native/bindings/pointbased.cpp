@@ -57,14 +57,19 @@ nb::tuple export_policy(BeliefGraph& graph) {
 }
 
 // The reverse of `export_policy`, but for the ids.
-void adopt(BeliefGraph& graph, const Indices& blocks, const Indices& actions, const Indices& first_value, const Doubles& values,
-           const Indices& first_successor, const Indices& signals, const Indices& successors) {
-  require(blocks.size() == actions.size() && first_value.size() == blocks.size() + 1 && first_successor.size() == first_value.size() &&
-              are_offsets(view(first_value), values.size()) && are_offsets(view(first_successor), signals.size()) && signals.size() == successors.size(),
+void adopt(BeliefGraph& graph, const Indices& blocks, const Indices& actions, const Indices& first_value,
+           const Doubles& values, const Indices& first_successor, const Indices& signals,
+           const Indices& successors) {
+  require(blocks.size() == actions.size() && first_value.size() == blocks.size() + 1 &&
+              first_successor.size() == first_value.size() && are_offsets(view(first_value), values.size()) &&
+              are_offsets(view(first_successor), signals.size()) && signals.size() == successors.size(),
           "the arrays do not fit together");
   std::vector<AlphaVector> vectors(blocks.size());
   for (std::size_t id = 0; id < vectors.size(); ++id) {
-    vectors[id] = {view(blocks)[id], view(actions)[id], {values.data() + view(first_value)[id], values.data() + view(first_value)[id + 1]}, {}};
+    vectors[id] = {view(blocks)[id],
+                   view(actions)[id],
+                   {values.data() + view(first_value)[id], values.data() + view(first_value)[id + 1]},
+                   {}};
     for (Index k = view(first_successor)[id]; k < view(first_successor)[id + 1]; ++k) {
       vectors[id].successors.push_back({view(signals)[k], view(successors)[k]});
     }
@@ -88,10 +93,13 @@ void bind_pointbased(nb::module_& module) {
   nb::class_<BeliefGraph>(module, "BeliefGraph")
       .def(
           "__init__",
-          [](BeliefGraph* self, BoundDynamics& model, const Doubles& blind, double floor, const Doubles& q, const Doubles& modest_rewards, double cutoff) { new (self) BeliefGraph(model.dynamics, view(blind), floor, view(q), view(modest_rewards), cutoff); },
+          [](BeliefGraph* self, BoundDynamics& model, const Doubles& blind, double floor, const Doubles& q,
+             const Doubles& modest_rewards, double cutoff) {
+            new (self) BeliefGraph(model.dynamics, view(blind), floor, view(q), view(modest_rewards), cutoff);
+          },
           nb::keep_alive<1, 2>())
       .def("add_belief", [](BeliefGraph& self, const Indices& states,
-                          const Doubles& mass) { return self.add_belief(view(states), view(mass)); })
+                            const Doubles& mass) { return self.add_belief(view(states), view(mass)); })
       .def("backup", &BeliefGraph::backup, Unlocked())
       .def("descend", &BeliefGraph::descend, Unlocked())
       .def("lower_at", &BeliefGraph::lower_at, Unlocked())

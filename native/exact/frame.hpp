@@ -12,12 +12,13 @@ namespace markovia {
 // varies are left out: they cannot change which vector is best.
 class Frame {
  public:
-  Frame(std::span<const Rows> sets, double precision, bool every_state = false) : full_(sets[0].width) {
+  Frame(std::span<const Rows> sets, double precision, const Hooks& hooks, bool every_state = false) : hooks_(hooks), full_(sets[0].width) {
     for (std::size_t state = 0; state < full_; ++state) {
       double spread = 0;
       for (const Rows& set : sets) {
         const Rows& origin = every_state ? sets[0] : set;
         for (Index row = 0; row < set.size(); ++row) {
+          if (row % kPollRows == kPollRows - 1) hooks.poll();
           require(std::isfinite(set[row][state]), "a vector is not finite");
           spread = std::max(spread, std::abs(set[row][state] - origin[0][state]));
         }
@@ -35,7 +36,7 @@ class Frame {
   double precision() const { return precision_; }
   double in_model_units(double amount) const { return (amount + 1e-15) * unit_; }
   Vector generic() const { return generic_; }
-  Simplex simplex(const Hooks& hooks) const { return {width(), precision_ / 16, hooks}; }
+  Simplex simplex() const { return {width(), precision_ / 16, hooks_}; }
 
   Table table(Rows set, Vector origin) const {
     Table result(width());
@@ -43,6 +44,7 @@ class Frame {
     for (Index row = 0; row < set.size(); ++row) {
       for (std::size_t k = 0; k < width(); ++k)
         vector[k] = (set[row][states_[k]] - origin[states_[k]]) / unit_;
+      if (row % kPollRows == kPollRows - 1) hooks_.poll();
       result.add(vector);
     }
     return result;
@@ -73,6 +75,8 @@ class Frame {
     for (double& mass : belief) mass /= total;
   }
 
+  static constexpr Index kPollRows = 20'000;
+  const Hooks& hooks_;
   std::size_t full_;
   std::vector<std::size_t> states_;
   std::vector<double> generic_;

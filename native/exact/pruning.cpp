@@ -66,9 +66,9 @@ struct Filter {
 }  // namespace
 
 Pruned prune(Rows vectors, Rows seeds, double precision, const Hooks& hooks) {
-  const Frame frame(std::array{vectors}, precision);
+  const Frame frame(std::array{vectors}, precision, hooks);
   const Table all = frame.table(vectors, vectors[0]);
-  Simplex simplex = frame.simplex(hooks);
+  Simplex simplex = frame.simplex();
   Filter filter{all, frame.precision(), Table(frame.width())};
   filter.try_point({frame.generic().begin(), frame.generic().end()});
   for (Index seed = 0; seed < seeds.size(); ++seed) {
@@ -106,10 +106,10 @@ Pruned prune(Rows vectors, Rows seeds, double precision, const Hooks& hooks) {
 
 Pruned cross_sum(Rows first, Rows witnesses, Rows second, double precision, const Hooks& hooks) {
   require(witnesses.size() == first.size(), "one witness per vector is needed");
-  const Frame frame(std::array{first, second}, precision);
+  const Frame frame(std::array{first, second}, precision, hooks);
   const Table regions = frame.table(first, first[0]);
   const Table all = frame.table(second, second[0]);
-  Simplex simplex = frame.simplex(hooks);
+  Simplex simplex = frame.simplex();
   Pruned result;
   for (Index owner = 0; owner < regions.size(); ++owner) {
     const Point inside = frame.belief_from(witnesses[owner]);
@@ -129,11 +129,11 @@ Pruned cross_sum(Rows first, Rows witnesses, Rows second, double precision, cons
 // If no vector that differs from a kept one in a single choice can beat the kept ones by more than e, then
 // no sum at all can beat them by more than e times the number of sets.
 Pruned witness(std::span<const Rows> sets, double precision, const Hooks& hooks) {
-  const Frame frame(sets, precision);
+  const Frame frame(sets, precision, hooks);
   std::vector<Table> tables;
   tables.reserve(sets.size());
   for (const Rows& set : sets) tables.push_back(frame.table(set, set[0]));
-  Simplex simplex = frame.simplex(hooks);
+  Simplex simplex = frame.simplex();
   Table kept(frame.width());
   std::set<std::vector<Index>> known;
   Pruned result;
@@ -183,10 +183,10 @@ Pruned witness(std::span<const Rows> sets, double precision, const Hooks& hooks)
 }
 
 double excess(Rows above, Rows below, double precision, const Hooks& hooks) {
-  const Frame frame(std::array{below, above}, precision, true);
+  const Frame frame(std::array{below, above}, precision, hooks, true);
   const Table rivals = frame.table(below, below[0]);
   const Table all = frame.table(above, below[0]);
-  Simplex simplex = frame.simplex(hooks);
+  Simplex simplex = frame.simplex();
   simplex.reset(&rivals);
   double most = -kInfinity;
   for (Index row = 0; row < all.size(); ++row) {

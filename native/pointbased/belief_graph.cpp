@@ -39,7 +39,14 @@ Index BeliefGraph::add(Belief belief) {
   node.choices.reserve(dynamics_.n_actions);
   for (Index action = 0; action < dynamics_.n_actions; ++action) {
     const double reward = dynamics_.expect(node.belief, dynamics_.rewards, action);
-    node.choices.push_back({reward, dynamics_.expect(node.belief, lower_.rewards(), action), -kInfinity, upper_.informed(node.belief, action), 0, 0, {}, {}});
+    node.choices.push_back({reward,
+                            dynamics_.expect(node.belief, lower_.rewards(), action),
+                            -kInfinity,
+                            upper_.informed(node.belief, action),
+                            0,
+                            0,
+                            {},
+                            {}});
   }
   bytes_ += 400 + 12 * heaviest.size() + sizeof(Choice) * node.choices.size();
   return static_cast<Index>(nodes_.size()) - 1;
@@ -51,7 +58,8 @@ Index BeliefGraph::add_belief(std::span<const Index> states, std::span<const dou
           "not a belief");
   std::uint64_t hash = 0;
   for (std::size_t k = 0; k < states.size(); ++k) hash += hash_entry(states[k], mass[k]);
-  return by_hash_[hash] = add({{states.begin(), states.end()}, {mass.begin(), mass.end()}, dynamics_.block_of(states)});
+  return by_hash_[hash] =
+             add({{states.begin(), states.end()}, {mass.begin(), mass.end()}, dynamics_.block_of(states)});
 }
 
 Index BeliefGraph::find_or_add(const Belief& belief) {
@@ -107,7 +115,8 @@ void BeliefGraph::refresh_upper(Node& node, Index action) {
 // A stale upper bound is still one, so only the action that looks best ever needs refreshing.
 Index BeliefGraph::refresh_upper(Node& node) {
   for (;;) {
-    const auto action = static_cast<Index>(std::ranges::max_element(node.choices, {}, &Choice::upper) - node.choices.begin());
+    const auto action =
+        static_cast<Index>(std::ranges::max_element(node.choices, {}, &Choice::upper) - node.choices.begin());
     if (node.choices[action].upper_clock == upper_.clock()) return action;
     refresh_upper(node, action);
   }
@@ -145,11 +154,15 @@ std::pair<double, double> BeliefGraph::backup(Index index, bool both) {
   return {node.lower.value, node.upper};
 }
 
-std::tuple<Index, double, double, double, double, double, double> BeliefGraph::descend(Index index, double target, double luck, double whim) {
+std::tuple<Index, double, double, double, double, double, double> BeliefGraph::descend(Index index,
+                                                                                       double target,
+                                                                                       double luck,
+                                                                                       double whim) {
   Node& node = nodes_.at(index);
   Index action = refresh_upper(node);
   if (whim > 0) {
-    const Index drawn = std::min(static_cast<Index>(std::min(whim, 1.0) * dynamics_.n_actions), dynamics_.n_actions - 1);
+    const Index drawn =
+        std::min(static_cast<Index>(std::min(whim, 1.0) * dynamics_.n_actions), dynamics_.n_actions - 1);
     action = node.choices[drawn].upper > node.lower.value ? drawn : action;
     refresh_upper(node, action);
   }
@@ -185,7 +198,13 @@ std::tuple<Index, double, double, double, double, double, double> BeliefGraph::d
     const double value = child.belief.dot(vector.values, dynamics_.begin(vector.block));
     if (value > child.lower.value) child.lower = {value, lower.vector};
   }
-  return {next, target, dynamics_.discount * edges[best].probability, lower.value, choice.edge_upper[best], choice.lower, choice.upper};
+  return {next,
+          target,
+          dynamics_.discount * edges[best].probability,
+          lower.value,
+          choice.edge_upper[best],
+          choice.lower,
+          choice.upper};
 }
 
 void BeliefGraph::prune() {

@@ -30,7 +30,8 @@ class BeliefGraph {
   // of gap over the target. With `luck` in (0, 1] the signal is drawn in proportion to that excess, and with
   // `whim` in (0, 1] the action is drawn from those that might be best. Returns the node reached; its target,
   // its weight in the action's value, and its lower and upper bounds; and the action's bounds.
-  std::tuple<Index, double, double, double, double, double, double> descend(Index node, double target, double luck, double whim);
+  std::tuple<Index, double, double, double, double, double, double> descend(Index node, double target,
+                                                                            double luck, double whim);
 
   void prune();
   double entropy(Index node) const;

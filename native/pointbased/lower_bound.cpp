@@ -12,7 +12,8 @@ namespace {
 
 // Counted twice, because exporting the policy copies it.
 std::size_t bytes_of(const AlphaVector& vector) {
-  return sizeof(vector) + 2 * (vector.values.size() * sizeof(double) + vector.successors.size() * sizeof(Successor));
+  return sizeof(vector) +
+         2 * (vector.values.size() * sizeof(double) + vector.successors.size() * sizeof(Successor));
 }
 
 }  // namespace
@@ -28,7 +29,8 @@ LowerBound::LowerBound(const Dynamics& dynamics, std::span<const double> blind, 
       successor_of_(dynamics.signals.n_columns, -1),
       future_(dynamics.n_states),
       future_serial_(dynamics.n_states) {
-  require(blind.size() == dynamics.rewards.size() && blind.size() == rewards.size(), "one blind vector per action is needed");
+  require(blind.size() == dynamics.rewards.size() && blind.size() == rewards.size(),
+          "one blind vector per action is needed");
   for (Index action = 0; action < dynamics.n_actions; ++action) {
     const auto values = blind.subspan(action * dynamics.n_states, dynamics.n_states);
     require(std::ranges::all_of(values, [](double x) { return std::isfinite(x); }), "a value is not finite");
@@ -152,7 +154,8 @@ void LowerBound::install(Index id, AlphaVector vector) {
   enlist(block, id);
 }
 
-Best LowerBound::add(const Belief& belief, Index action, std::span<const Successor> successors, Index previous) {
+Best LowerBound::add(const Belief& belief, Index action, std::span<const Successor> successors,
+                     Index previous) {
   AlphaVector made = backed_up(belief.block, action, successors);
   Index id = previous;
   if (previous < dynamics_.n_actions || vectors_[previous].block != made.block ||
@@ -172,12 +175,15 @@ void LowerBound::adopt(std::vector<AlphaVector> vectors) {
   const auto first = static_cast<Index>(vectors_.size());
   require(dynamics_.discount < 1, "vectors can be adopted only under a discount");
   for (AlphaVector& vector : vectors) {
-    require(0 <= vector.block && vector.block < dynamics_.n_blocks() && 0 <= vector.action && vector.action < dynamics_.n_actions &&
-                std::cmp_equal(vector.values.size(), dynamics_.end(vector.block) - dynamics_.begin(vector.block)),
-            "a vector does not fit the model");
+    require(
+        0 <= vector.block && vector.block < dynamics_.n_blocks() && 0 <= vector.action &&
+            vector.action < dynamics_.n_actions &&
+            std::cmp_equal(vector.values.size(), dynamics_.end(vector.block) - dynamics_.begin(vector.block)),
+        "a vector does not fit the model");
     for (Successor& successor : vector.successors) {
-      require(0 <= successor.signal && successor.signal < dynamics_.signals.n_columns && 0 <= successor.vector &&
-                  std::cmp_less(successor.vector, vectors.size()), "a successor does not fit the model");
+      require(0 <= successor.signal && successor.signal < dynamics_.signals.n_columns &&
+                  0 <= successor.vector && std::cmp_less(successor.vector, vectors.size()),
+              "a successor does not fit the model");
       successor.vector += first;
     }
   }
@@ -185,8 +191,13 @@ void LowerBound::adopt(std::vector<AlphaVector> vectors) {
   double excess = 0;
   for (std::size_t id = first; id < vectors_.size(); ++id) {
     AlphaVector& vector = vectors_[id];
+    for (Index signal = vector.successors.empty() ? 0 : dynamics_.signals.n_columns;
+         signal < dynamics_.signals.n_columns; ++signal) {
+      vector.successors.push_back({signal, static_cast<Index>(id)});
+    }
     AlphaVector backup = backed_up(vector.block, vector.action, vector.successors);
-    for (std::size_t k = 0; k < backup.values.size(); ++k) excess = std::max(excess, vector.values[k] - backup.values[k]);
+    for (std::size_t k = 0; k < backup.values.size(); ++k)
+      excess = std::max(excess, vector.values[k] - backup.values[k]);
     vector.successors = std::move(backup.successors);
   }
   for (std::size_t id = first; id < vectors_.size(); ++id) {

@@ -45,8 +45,8 @@ class LowerBound {
   // lower, which keeps every vector that follows `previous` supported.
   Best add(const Belief& belief, Index action, std::span<const Successor> successors, Index previous);
 
-  // Takes in vectors from elsewhere, whose successors count from the first of them. They are all lowered until
-  // none exceeds its own backup, so nothing about them is trusted. Needs a discount below 1.
+  // Takes in vectors from elsewhere, whose successors count from the first of them. They are all lowered
+  // until none exceeds its own backup, so nothing about them is trusted. Needs a discount below 1.
   void adopt(std::vector<AlphaVector> vectors);
 
   // Stops searching vectors that are neither `witnessed` nor recently used, and frees those that

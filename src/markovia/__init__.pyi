@@ -37,8 +37,8 @@ from markovia.solvers.online.pomcp import POMCP as POMCP
 from markovia.solvers.pointbased.hsvi import HSVI as HSVI
 from markovia.solvers.pointbased.rtdp_bel import RTDPBel as RTDPBel
 from markovia.solvers.pointbased.sarsop import SARSOP as SARSOP
-from markovia.solvers.pointbased.sweeps import BeliefGrid as BeliefGrid
 from markovia.solvers.pointbased.sweeps import PBVI as PBVI
+from markovia.solvers.pointbased.sweeps import BeliefGrid as BeliefGrid
 from markovia.solvers.pointbased.sweeps import Perseus as Perseus
 from markovia.solvers.solution import Solution as Solution
 from markovia.solvers.solve import solve as solve

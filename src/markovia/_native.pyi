@@ -24,6 +24,7 @@ class Pairs:
         tie: float,
         ceiling: _Floats,
         drift: float,
+        peak: float,
         begin: int,
         end: int,
     ) -> tuple[float, float]: ...

@@ -110,7 +110,7 @@ class Plain:
             given["criterion"] = extras.get("criterion")
         if settings.get("criterion") in ("average", "total"):
             given |= {"discount": None, "horizon": None, "final_values": None}
-        terms = Terms.resolve(states, sign, terminal=terminal, **{**given, **settings})  # type: ignore[arg-type]
+        terms = Terms.resolve(states, sign, terminal=terminal, **{**given, **settings})
         row_actions, row_states = np.divmod(np.arange(len(rewards), dtype=np.int32), np.int32(size))
         rows = [Rows(row_states, row_actions, self.transitions, rewards, offered)]
         if observations is None or self.emissions is None:

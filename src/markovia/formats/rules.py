@@ -48,7 +48,7 @@ class Rules:
     @cached_property
     def _patterns(self) -> list[tuple[list[int], Integers]]:
         """Group the rules by which axes they fix."""
-        codes = np.zeros(len(self), dtype=np.uint8 if len(self.shape) <= 8 else np.uint32)
+        codes: Integers = np.zeros(len(self), dtype=np.uint8 if len(self.shape) <= 8 else np.uint32)
         for place, axis in enumerate(self.axes):
             codes |= (axis != ANY).astype(codes.dtype) << place
         return [
@@ -90,7 +90,7 @@ class Rules:
         """Return each cell's value; zero where no rule matches."""
         values = np.zeros(len(self) + 1)
         values[:-1] = self.values
-        return values[self.last_match(cells)]
+        return np.asarray(values[self.last_match(cells)], dtype=np.float64)
 
     def expanded_sizes(self) -> Floats:
         """Return how many non-zero cells each rule writes."""

@@ -64,7 +64,7 @@ def normalise_rows(matrix: Sparse, describe: Callable[[int], Row]) -> list[str]:
 
 def distribution(value: object, labels: Labels, what: str) -> tuple[Floats, list[str]]:
     """Read a distribution given as a label, a mapping from labels or a vector; also return any note."""
-    vector = np.zeros(len(labels))
+    vector: Floats = np.zeros(len(labels))
     if isinstance(labels, Product) and _is_split(value):
         vector = split_belief(value, labels, what)
     elif isinstance(value, Mapping):

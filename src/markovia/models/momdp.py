@@ -191,9 +191,9 @@ class MOMDP(HiddenModel):
         """Return the belief that follows an action and a pair (visible value, observation)."""
         return self._public_belief(
             self._update(split_belief(belief, self._states, "belief"), action, observation)
-        )  # type: ignore[no-any-return]
+        )
 
-    def _public_belief(self, flat: Floats) -> Any:
+    def _public_belief(self, flat: Floats) -> tuple[Any, Floats]:
         visible = int(flat.argmax()) // self._n_hidden
         return self.visible[visible], flat.reshape(self._states.shape)[visible].copy()
 

@@ -22,7 +22,8 @@ class AlphaVectorPolicy(Policy):
     """A value function over beliefs, and the policy that it stands for.
 
     When it comes with a lower bound, always taking the action of the best vector earns at least that vector's
-    value, from any belief. Under a horizon there is a set of vectors for each number of decisions left, and the last set serves for any more.
+    value, from any belief. Under a horizon there is a set of vectors for each number of decisions left, and the
+    last set serves for any more.
     """
 
     _kind = "alpha-vectors"

@@ -36,12 +36,9 @@ def unfold(origin: Origin, stages: Sequence[VectorSet], roots: Sequence[int]) ->
 
     def label(signal: int) -> Any:
         visible, observation = divmod(signal, len(observations))
-        split = isinstance(origin.states, Product)
-        return (
-            (origin.states.visible[visible], observations[observation])
-            if split
-            else observations[observation]
-        )  # type: ignore[attr-defined]
+        if isinstance(origin.states, Product):
+            return origin.states.visible[visible], observations[observation]
+        return observations[observation]
 
     number = {(top, root): place for place, root in enumerate(dict.fromkeys(roots))}
     queue, graph = list(number), PolicyGraph([], [], [number[top, root] for root in roots])

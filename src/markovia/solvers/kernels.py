@@ -8,7 +8,7 @@ from markovia.models.arrays import Integers, Sparse, batches
 # Work per kernel call, in matrix entries: tens of milliseconds, so that limits are checked often.
 MOST_PER_CALL = 8_000_000
 # Below this, waking another thread costs more than it saves.
-LEAST_PER_THREAD = 100_000
+LEAST_PER_THREAD = 200_000
 
 
 def native_matrix(matrix: Sparse) -> _native.Matrix:

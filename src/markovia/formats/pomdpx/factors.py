@@ -95,7 +95,7 @@ class Factor:
     def matrix(self) -> Sparse:
         """Return a probability's table, with a row for each joint value of its parents."""
         if (table := self._dense()) is not None:
-            flat = np.flatnonzero(table != 0)
+            flat: Integers = np.flatnonzero(table != 0)
             values = table[flat]
         elif (
             size_of(self.parents) > MOST_CELLS or (rules := self._rules()).expanded_sizes().sum() > MOST_CELLS

@@ -64,7 +64,7 @@ class _Table:
 
     def _multiply(self, factor: Factor) -> None:
         matrix, rows = factor.matrix(), self.rows_in(factor)
-        sums = matrix @ np.ones(matrix.shape[1])
+        sums = np.asarray(matrix @ np.ones(matrix.shape[1]))
         if (faulty := np.abs(sums - 1) > ROUNDING_LIMIT).any() and faulty[rows].any():
             row = int(rows[faulty[rows].argmax()])
             places = np.unravel_index(row, [len(parent) for parent in factor.parents])

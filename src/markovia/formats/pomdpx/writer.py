@@ -82,7 +82,10 @@ class _Writer:
         """Write the distribution of one variable, or of the visible one and then the hidden one given it."""
         cells = row_of_each_entry(table).astype(np.int64) * table.shape[1] + table.indices
         values = table.data
-        if len(own) == 2:
+        if len(own) == 2 and (marginals := self._marginals(table, len(self._labels[own[1]]))):
+            for name, marginal in zip(own, marginals, strict=True):
+                yield from self._chain(parents, [name], marginal)
+        elif len(own) == 2:
             heads, head_of = np.unique(cells // len(self._labels[own[1]]), return_inverse=True)
             sums = np.bincount(head_of, values)
             yield from _factor(
@@ -108,6 +111,20 @@ class _Writer:
             )
         else:
             yield from _factor("CondProb", own[0], parents, self._entries([*parents, *own], cells, values))
+
+    @staticmethod
+    def _marginals(table: Sparse, width: int) -> list[Sparse]:
+        """Return the two variables' own distributions if they are independent. APPL renumbers other models."""
+        rows, parts = row_of_each_entry(table), np.divmod(table.indices, width)
+        shapes = [(table.shape[0], size) for size in (table.shape[1] // width, width)]
+        marginals = [
+            sparse.csr_array((table.data, (rows, part)), shape=shape)
+            for part, shape in zip(parts, shapes, strict=True)
+        ]
+        product = np.ravel(marginals[0][rows, parts[0]]) * np.ravel(marginals[1][rows, parts[1]])
+        for marginal in marginals:
+            marginal.data = marginal.data.clip(max=1)
+        return marginals if np.allclose(product, table.data, rtol=1e-14, atol=0) else []
 
     def _entries(
         self, names: Sequence[str], cells: Integers, values: Floats, tag: str = "ProbTable"

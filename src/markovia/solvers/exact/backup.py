@@ -94,7 +94,7 @@ def backup_at(belief: Floats, moves: Sequence[Move], envelope: Envelope) -> Laye
         vector, choices = envelope.base(move), []
         for branch in move.branches:
             block = envelope.vectors[branch.block][:, branch.arrivals]
-            choices.append(int((block @ (branch.weights @ belief)).argmax()))
+            choices.append(int((block @ np.asarray(branch.weights @ belief)).argmax()))
             vector = vector + block[choices[-1]] @ branch.weights
         options.append((vector, np.array([choices], dtype=np.int32)))
     action = int(np.argmax([vector @ belief for vector, _ in options]))

@@ -7,7 +7,10 @@ import numpy as np
 
 from markovia import _native
 from markovia.models.arrays import Floats, Indices
-from markovia.solvers.budget import Limits
+from markovia.solvers.budget import Limits, Stop
+
+# Each pivot of the simplex takes the square of this in steps, and cannot be interrupted.
+MOST_STATES = 4096
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,18 @@ class Pruner:
         self.precision, self.limits = precision, limits
         self._hooks = _native.Hooks(limits.check, dominance_by_highs)
 
+    def _require(self, *sets: Floats) -> None:
+        width = sets[0].shape[1]
+        if width > MOST_STATES:
+            raise Stop(
+                "stalled", f"takes at most {MOST_STATES:,} hidden states (visible='auto' may reduce them)"
+            )
+        self.limits.require(6 * sum(vectors.nbytes for vectors in sets) + 8 * width**2)
+
     def prune(self, vectors: Floats, seeds: Floats | None = None) -> Candidates:
         """Keep the vectors that are best somewhere. The choices are their rows."""
         width = vectors.shape[1]
-        self.limits.require(vectors.nbytes * 5 + 8 * width**2 * (len(vectors) > 1))
+        self._require(vectors)
         rows, witnesses, loss = _native.prune(
             vectors, vectors[:0] if seeds is None else seeds, self.precision, self._hooks
         )
@@ -40,7 +51,7 @@ class Pruner:
         """Keep the useful sums of a vector from each of two pruned sets."""
         swapped = len(right.vectors) > len(left.vectors)
         first, second = (right, left) if swapped else (left, right)
-        self.limits.require(8 * (first.vectors.nbytes + second.vectors.nbytes))
+        self._require(first.vectors, second.vectors)
         rows, witnesses, loss = _native.cross_sum(
             first.vectors, first.witnesses, second.vectors, self.precision, self._hooks
         )
@@ -61,7 +72,7 @@ class Pruner:
 
     def excess(self, above: Floats, below: Floats) -> float:
         """Bound how far one envelope rises above another."""
-        self.limits.require(8 * above.shape[1] ** 2)
+        self._require(above, below)
         return _native.excess(above, below, self.precision, self._hooks)
 
 

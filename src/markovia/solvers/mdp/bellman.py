@@ -50,7 +50,7 @@ class Elimination:
 
     def __init__(self, bellman: "Bellman") -> None:
         self.ceilings = np.full(len(bellman.pairs.rewards), np.inf)
-        self.drift = 0.0
+        self.drift = self.peak = 0.0
         self._discount = bellman.discount
         self._values: Floats | None = None
 
@@ -59,7 +59,7 @@ class Elimination:
             # Never negative, because rows may sum to less than 1.
             rise = self._discount * float((values - self._values).max(initial=0))
             self.drift += rise + 2 * rounding + 4 * EPSILON * (self.drift + rise)
-        self._values = values
+        self._values, self.peak = values, self._discount * float(values.max(initial=0)) + 2 * rounding
 
 
 class Bellman:
@@ -75,7 +75,9 @@ class Bellman:
         # Maps the model's states to those of this operator, where a criterion has merged or copied them.
         self.locate: Callable[[Integers], Integers] = lambda states: states
         self.native = _native.Pairs(pairs.first, native_matrix(pairs.transitions), pairs.rewards, discount)
-        self._spans = spans(pairs.transitions.indptr[pairs.first], budget.threads)
+        work = pairs.transitions.indptr[pairs.first]
+        self._spans = spans(work, budget.threads)
+        self._policy_spans = spans(work // (len(pairs.rewards) // pairs.n_states), budget.threads)
 
     @property
     def n_states(self) -> int:
@@ -100,13 +102,14 @@ class Bellman:
         rounding = self.rounding(before)
         if elimination is not None:
             elimination.move_to(before, rounding)
-        ceilings, drift = (
-            (_NOTHING, 0.0) if elimination is None else (elimination.ceilings, elimination.drift)
+        skipping = (
+            (elimination.ceilings, elimination.drift, elimination.peak)
+            if elimination
+            else (_NOTHING, 0.0, 0.0)
         )
         given, tie = _NOTHING if values is None else values, rounding / 2
         changes = self.budget.share(
-            lambda begin, end: self.native.backup(given, after, choice, tie, ceilings, drift, begin, end),
-            self._spans,
+            partial(self.native.backup, given, after, choice, tie, *skipping), self._spans
         )
         least, most = _joined(changes)
         return Sweep(before, after, choice, least, most, rounding + tie + 3 * EPSILON * magnitude(after))
@@ -119,11 +122,13 @@ class Bellman:
         """Remove a common offset. It changes no bound or choice, and small values round less."""
         return values - (float(values.max()) + float(values.min())) / 2
 
-    def follow(self, values: Floats, choice: Indices) -> tuple[Floats, float, float]:
+    def follow(
+        self, values: Floats, choice: Indices, out: Floats | None = None
+    ) -> tuple[Floats, float, float]:
         """Back up by one policy. Return the new values, and their least and greatest change."""
-        after = np.empty(self.n_states)
+        after = np.empty(self.n_states) if out is None else out
         return after, *_joined(
-            self.budget.share(partial(self.native.follow, values, after, choice), self._spans)
+            self.budget.share(partial(self.native.follow, values, after, choice), self._policy_spans)
         )
 
     def spread(self, least: float, most: float) -> float:

@@ -58,8 +58,9 @@ def partial_evaluation(
     enough = first * min(max(changed / 2, 0.003), 0.2)
     if bellman.discount < 1:
         enough = max(enough, min(bellman.budget.tolerance * (1 - bellman.discount), first / 5))
+    buffers = np.empty((2, bellman.n_states))
     for count in range(1, most + 1):
-        values, *changes = bellman.follow(values, sweep.choice)
+        values, *changes = bellman.follow(values, sweep.choice, buffers[count % 2])
         spread = bellman.spread(*changes)
         if spread <= enough or (count >= 4 and spread > first * least_rate**count):
             break

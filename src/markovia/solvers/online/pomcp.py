@@ -211,7 +211,7 @@ class _ParticleAgent(Agent):
         if taken is None:
             raise MarkoviaError("an observation follows an action: call act() first, or pass action=.")
         planner, wanted, before = self._planner, self._policy._simulations, self._root.particles
-        root, others = self._root.children.get((taken, observation)) or planner.new_history(), []
+        root, others = self._root.children.get((taken, observation)) or planner.new_history(), list[Any]()
         for _ in range(20 * wanted):
             if len(root.particles) >= wanted:
                 break

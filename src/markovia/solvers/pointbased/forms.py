@@ -68,7 +68,7 @@ class Form:
         return self.model._pairs.rewards
 
     def _share(self, fraction: float) -> float:
-        """Return the moment by which a fraction of the time will have gone. First bounds get a fifth in all."""
+        """Return the moment by which a fraction of the time that is left, up to a minute, will have gone."""
         return self.budget.elapsed + fraction * min(self.budget.remaining, 60)
 
     def _dynamics(self, moves: Sparse, signals: Sparse, rewards: Floats) -> _native.Dynamics:
@@ -83,8 +83,8 @@ class Form:
     def _prepare(self) -> None:
         pairs, discount, budget, accuracy = self.pairs, self.discount, self.budget, self.tolerance / 20
         self.dynamics = self._dynamics(pairs.transitions, self.signals, pairs.rewards)
-        self.blind = blind_vectors(pairs, discount, budget, accuracy, self._share(0.05))
-        q = fully_observed_bound(pairs, discount, budget, accuracy, self._share(0.05))
+        q = fully_observed_bound(pairs, discount, budget, accuracy, self._share(0.4))
+        self.blind = blind_vectors(pairs, discount, budget, accuracy, self._share(0.2))
         self.q = informed_bound(self.dynamics, pairs, q, discount, budget, accuracy, self._share(0.1))
         self.floor = float(pairs.rewards.min()) / (1 - discount)
         corners = self.q.reshape(pairs.n_states, -1).max(axis=1)

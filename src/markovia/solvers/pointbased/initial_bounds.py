@@ -35,7 +35,7 @@ def _until(items: Iterator[tuple[Item, float]], budget: Budget, accuracy: float,
 
 def _estimates(pairs: Pairs, discount: float, budget: Budget) -> Iterator[tuple[Estimate, float]]:
     # At an ordinary discount a few hundred sweeps do, and they spare a large model all analysis.
-    method = ModifiedPolicyIteration() if pairs.n_states > 200 and discount <= 0.99 else Automatic()
+    method = ModifiedPolicyIteration(10) if pairs.n_states > 200 and discount <= 0.99 else Automatic()
     return ((x, x.gap) for x in discounted(Bellman(pairs, discount, budget), method._sweeps))
 
 
@@ -59,7 +59,8 @@ def fully_observed_bounds(
     """Yield upper bounds on each pair's Q-value from the underlying MDP, and how loose they may be."""
 
     def q(estimate: Estimate) -> Floats:
-        return np.asarray(pairs.rewards + discount * (pairs.transitions @ (estimate.values + estimate.above)))
+        values = np.minimum(estimate.values + estimate.above, float(pairs.rewards.max()) / (1 - discount))
+        return np.asarray(pairs.rewards + discount * (pairs.transitions @ values))
 
     return ((partial(q, estimate), gap) for estimate, gap in _estimates(pairs, discount, budget))
 

@@ -174,14 +174,18 @@ class BeliefGrid(_OverBeliefs):
         yield trivial_step(model)
         search = Search(model, budget)
         yield search.step()
+        # Interpolation leans on the corners, so any grid takes them if they fit in half of it.
+        with_corners = self.spread in ("start", "random") and 2 * model.n_states <= self.beliefs
+        corners = search.add(belief_sets.corners(model, model.n_states)) if with_corners else []
+        count = self.beliefs - len(corners)
         if self.spread in ("start", "corners"):
             seeds = search.start if self.spread == "start" else belief_sets.corners(model, self.beliefs)
-            points = belief_sets.breadth_first(model, seeds, self.beliefs, budget)
+            points = belief_sets.breadth_first(model, seeds, count, budget)
         elif self.spread == "regular":
             points = belief_sets.regular(model, self.beliefs)
         else:
-            points = belief_sets.uniform(model, self.beliefs, budget)
-        nodes = [*reversed(_added(search, points)), *search.roots]
+            points = belief_sets.uniform(model, count, budget)
+        nodes = [*corners, *reversed(_added(search, points)), *search.roots]
         bounds, change = np.full((len(nodes), 2), np.inf), math.inf
         while change > search.form.tolerance * (1 - model.discount) / 100 + search.form.margin:
             before = bounds.copy()

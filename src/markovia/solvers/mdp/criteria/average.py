@@ -32,8 +32,10 @@ class Recurrent(Bellman):
     def advance(self, sweep: Sweep) -> Floats:
         return self.recentre(sweep.before + DAMPING * (sweep.after - sweep.before))
 
-    def follow(self, values: Floats, choice: Indices) -> tuple[Floats, float, float]:
-        after, least, most = super().follow(values, choice)
+    def follow(
+        self, values: Floats, choice: Indices, out: Floats | None = None
+    ) -> tuple[Floats, float, float]:
+        after, least, most = super().follow(values, choice, out)
         return values + DAMPING * (after - values), least, most
 
     def evaluate(self, sweep: Sweep, accuracy: float = 0) -> Floats:
