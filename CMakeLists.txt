@@ -9,7 +9,7 @@ find_package(nanobind CONFIG REQUIRED)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS native/*.cpp)
 # NOMINSIZE: nanobind would otherwise optimise the kernels for size.
-nanobind_add_module(_native NOMINSIZE NOSTRIP ${sources})
+nanobind_add_module(_native NOMINSIZE ${sources})
 target_include_directories(_native PRIVATE native)
 if(NOT MSVC)
   target_compile_options(_native PRIVATE -Wall -Wextra)

@@ -36,7 +36,7 @@ nb::tuple export_policy(BeliefGraph& graph) {
     ids.push_back(static_cast<Index>(id));
     n_values += vectors[id].values.size();
   }
-  std::ranges::stable_sort(ids, {}, [&](Index id) { return vectors[id].block; });
+  std::ranges::sort(ids, {}, [&](Index id) { return std::pair(vectors[id].block, id); });
   std::vector<Index> blocks, actions, counts, signals, successors;
   Large<double> values;
   values.reserve(n_values);

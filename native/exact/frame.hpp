@@ -12,7 +12,8 @@ namespace markovia {
 // varies are left out: they cannot change which vector is best.
 class Frame {
  public:
-  Frame(std::span<const Rows> sets, double precision, const Hooks& hooks, bool every_state = false) : hooks_(hooks), full_(sets[0].width) {
+  Frame(std::span<const Rows> sets, double precision, const Hooks& hooks, bool every_state = false)
+      : hooks_(hooks), full_(sets[0].width) {
     for (std::size_t state = 0; state < full_; ++state) {
       double spread = 0;
       for (const Rows& set : sets) {

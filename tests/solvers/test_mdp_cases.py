@@ -5,7 +5,7 @@ import pytest
 
 import markovia as mv
 from markovia.solvers.registry import methods_for
-from tests.oracles import EXAMPLES
+from tests.oracles import EXAMPLES, random_multichain
 
 P = [[[0.5, 0.5], [0.8, 0.2]], [[0, 1], [0.1, 0.9]]]
 R = [[5, 10], [-1, 2]]
@@ -108,6 +108,11 @@ def test_a_dead_end_that_can_be_avoided_is_reported():
     )
     with pytest.warns(mv.MarkoviaWarning, match="no policy is sure to end from 1 state, such as 1"):
         assert mv.solve(model).values.tolist() == pytest.approx([5, np.inf, 0])
+
+
+@pytest.mark.parametrize("method", ["auto", "policy-iteration", "linear-program"])
+def test_recurrent_classes_of_equal_gain_do_not_make_the_policy_cycle(method):
+    assert mv.solve(random_multichain(1025), method).lower == pytest.approx(2)
 
 
 def test_a_slow_tie_does_not_block_the_proof():

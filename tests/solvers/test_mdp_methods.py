@@ -8,6 +8,7 @@ from scipy import sparse
 
 import markovia as mv
 from benchmarks import families
+from benchmarks.mdp import residual_error
 from markovia.solvers.registry import methods_for
 from tests.oracles import optimal_values, policy_values, random_episodic, random_mdp, random_multichain, sign
 
@@ -104,3 +105,9 @@ def test_the_default_agrees_with_value_iteration_on_each_structure(make, setting
     assert ours.status == plain.status == "converged"
     assert np.abs(ours.values - plain.values).max() <= ours.error_bound + plain.error_bound
     assert mv.evaluate(model, ours.policy).upper >= ours.lower
+
+
+def test_repeated_and_consecutive_rows_take_their_short_cuts_correctly():
+    arrays = families.inventory(300, 12, mean=8, cut=24, discount=0.99)
+    solution = mv.solve(mv.MDP(arrays.transitions, arrays.rewards, discount=0.99))
+    assert residual_error(arrays, solution.values) < 1e-4

@@ -88,13 +88,11 @@ class Rules:
 
     def look_up(self, cells: Sequence[Integers]) -> Floats:
         """Return each cell's value; zero where no rule matches."""
-        values = np.zeros(len(self) + 1)
-        values[:-1] = self.values
-        return np.asarray(values[self.last_match(cells)], dtype=np.float64)
+        return np.append(self.values, 0.0)[self.last_match(cells)]
 
     def expanded_sizes(self) -> Floats:
         """Return how many non-zero cells each rule writes."""
-        sizes = (self.values != 0).astype(np.float64)
+        sizes: Floats = (self.values != 0).astype(np.float64)
         for size, axis in zip(self.shape, self.axes, strict=True):
             sizes[axis == ANY] *= size
         return sizes

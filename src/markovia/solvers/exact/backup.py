@@ -52,6 +52,7 @@ class Backup:
         union = np.vstack(
             [each.vectors + envelope.base(move) for each, move in zip(by_action, moves, strict=True)]
         )
+        self.limits.check()
         kept = Candidates(
             union, np.full(union.shape, 1 / width), np.arange(len(union), dtype=np.int32)[:, None], 0
         )

@@ -9,7 +9,7 @@ import numpy as np
 from markovia.solvers.linear import DENSE_LIMIT, is_banded
 from markovia.solvers.mdp.bellman import DEEP, Bellman, Elimination, Sweep, magnitude
 from markovia.solvers.mdp.method import SweepingMethod
-from markovia.solvers.mdp.modified_policy_iteration import partial_evaluation
+from markovia.solvers.mdp.modified_policy_iteration import ModifiedPolicyIteration, partial_evaluation
 from markovia.solvers.mdp.ordered import backward_order, settle
 from markovia.solvers.mdp.policy_iteration import improvements
 
@@ -58,6 +58,11 @@ class Automatic(SweepingMethod):
                 sweep = yield from _across_a_deep_model(bellman, sweep)
                 yield from improvements(bellman, sweep)
                 return
+            if count == 4 * FEW_IMPROVEMENTS and bellman.recurs:
+                break
+        if bellman.recurs:
+            # Policies that linger for ages in a corner make systems too ill-conditioned to solve.
+            yield from ModifiedPolicyIteration()._sweeps(bellman)
 
 
 def _while_mixing(bellman: Bellman, sweep: Sweep, elimination: Elimination) -> Generator[Sweep, None, Sweep]:

@@ -151,10 +151,14 @@ class Bellman:
         residual = Bellman.follow(self, guess, choice)[0] - guess
         return guess + self.system(choice, guess).solve(residual, accuracy)
 
-    def evaluate(self, sweep: Sweep, accuracy: float = 0) -> Floats:
-        """Return the values of a sweep's greedy policy, up to an offset."""
+    def evaluate(self, sweep: Sweep, accuracy: float = 0) -> tuple[Floats, Indices]:
+        """Return the values of a sweep's greedy policy, up to an offset, and the policy.
+
+        Other criteria may have to mend the policy first. It is the mended one that must win ties afterwards.
+        """
         residual = sweep.after - sweep.before - (sweep.most + sweep.least) / 2
-        return self.recentre(sweep.before + self.system(sweep.choice, sweep.after).solve(residual, accuracy))
+        correction = self.system(sweep.choice, sweep.after).solve(residual, accuracy)
+        return self.recentre(sweep.before + correction), sweep.choice
 
 
 Sweeps: TypeAlias = Callable[[Bellman], Iterator[Sweep]]

@@ -75,15 +75,18 @@ class SweepingMethod(Method):
 
     def _steps(self, model: Model, budget: Budget) -> Iterator[Step]:
         noted = model.criterion != "total"
+        best: Step | None = None
         try:
             for estimate in self._estimates(Problem.of(model), budget):
                 step = to_step(model, estimate)
+                # Most methods do not tighten the bounds at every step.
+                best = step if best is None or step.gap <= best.gap else best
                 if not noted and len(lost := np.flatnonzero(np.isinf(estimate.values))):
                     noted = True
                     place = f"{plural(len(lost), 'state')}, such as {model._states[lost[0]]!r}"
                     warn(
                         f"no policy is sure to end from {place}; the value there is infinite. The policy keeps away."
                     )
-                yield step
+                yield best
         except UnboundedError as error:
             raise error.explain(model._states[error.state], model._terms.sign) from None

@@ -1,7 +1,7 @@
 """Modified policy iteration."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,12 +33,11 @@ class ModifiedPolicyIteration(SweepingMethod):
         elimination = Elimination(bellman)
         sweep = bellman.first_sweep(elimination)
         yield sweep
-        # At discount 1 the method is only sure to converge from values that some policy earns.
-        values = (
-            bellman.evaluate(sweep)
-            if bellman.ends
-            else partial_evaluation(bellman, sweep, None, self.evaluations)[0]
-        )
+        if bellman.ends:  # Here the method is only sure to converge from values that some policy earns.
+            values, proper = bellman.evaluate(sweep)
+            sweep = replace(sweep, choice=proper)
+        else:
+            values, _ = partial_evaluation(bellman, sweep, None, self.evaluations)
         while np.isfinite(values).all():
             previous, sweep = sweep, bellman.backup(values, sweep.choice, elimination)
             yield sweep

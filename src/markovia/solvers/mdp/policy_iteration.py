@@ -32,9 +32,9 @@ def improvements(
     repeats = 0
     # Evaluating an unchanged policy again refines the solution of its linear system.
     while repeats < 4:
-        values = bellman.evaluate(sweep, 0 if repeats > 1 else accuracy)
+        values, evaluated = bellman.evaluate(sweep, 0 if repeats > 1 else accuracy)
         if not np.isfinite(values).all():
             return
-        previous, sweep = sweep, bellman.backup(values, sweep.choice, elimination)
+        sweep = bellman.backup(values, evaluated, elimination)
         yield sweep
-        repeats = repeats + 1 if np.array_equal(sweep.choice, previous.choice) else 0
+        repeats = repeats + 1 if np.array_equal(sweep.choice, evaluated) else 0

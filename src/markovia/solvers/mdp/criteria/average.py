@@ -38,7 +38,7 @@ class Recurrent(Bellman):
         after, least, most = super().follow(values, choice, out)
         return values + DAMPING * (after - values), least, most
 
-    def evaluate(self, sweep: Sweep, accuracy: float = 0) -> Floats:
+    def evaluate(self, sweep: Sweep, accuracy: float = 0) -> tuple[Floats, Indices]:
         """Return the relative values of the greedy policy, once it has been given one recurrent class."""
         choice, reference = self._unichain(sweep)
         chain, size = self.pairs.select(choice), self.n_states
@@ -53,7 +53,7 @@ class Recurrent(Bellman):
         correction = LinearSystem(sparse.csr_array(matrix), self.budget).solve(
             residual - residual[reference], accuracy
         )
-        return self.recentre(sweep.before + others * correction)
+        return self.recentre(sweep.before + others * correction), choice
 
     def _unichain(self, sweep: Sweep) -> tuple[Indices, int]:
         """Keep the most promising recurrent class, and steer into it (Haviv and Puterman)."""

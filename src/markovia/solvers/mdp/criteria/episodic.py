@@ -45,8 +45,9 @@ class Episodic(Bellman):
     def values_of(self, choice: Indices, guess: Floats | None = None, accuracy: float = 0) -> Floats:
         return super().values_of(self.made_proper(choice), guess, accuracy)
 
-    def evaluate(self, sweep: Sweep, accuracy: float = 0) -> Floats:
-        return self.values_of(sweep.choice, sweep.before, accuracy)
+    def evaluate(self, sweep: Sweep, accuracy: float = 0) -> tuple[Floats, Indices]:
+        choice = self.made_proper(sweep.choice)
+        return super().values_of(choice, sweep.before, accuracy), choice
 
 
 @dataclass(frozen=True)
