@@ -84,7 +84,7 @@ class VectorSet:
         inside = self._membership @ beliefs.T.tocsr()
         for index in np.flatnonzero(np.diff(inside.indptr)).tolist():
             block = self.blocks[index]
-            size = max(1, (1 << 22) // max(block.values.shape))
+            size = max(16, (1 << 19) // max(block.values.shape))
             for begin in range(inside.indptr[index], inside.indptr[index + 1], size):
                 span = slice(begin, min(begin + size, inside.indptr[index + 1]))
                 rows = inside.indices[span]

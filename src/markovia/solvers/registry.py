@@ -12,7 +12,7 @@ from markovia.solvers.method import Method
 # Each is imported on first use, which keeps start-up short.
 METHODS = {
     "value-iteration": "mdp.value_iteration.ValueIteration",
-    "relative-value-iteration": "mdp.value_iteration.ValueIteration",
+    "relative-value-iteration": "mdp.value_iteration.RelativeValueIteration",
     "policy-iteration": "mdp.policy_iteration.PolicyIteration",
     "modified-policy-iteration": "mdp.modified_policy_iteration.ModifiedPolicyIteration",
     "gauss-seidel": "mdp.in_place.GaussSeidel",

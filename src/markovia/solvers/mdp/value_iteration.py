@@ -31,3 +31,11 @@ class ValueIteration(SweepingMethod):
         while True:
             yield sweep
             sweep = bellman.backup(bellman.advance(sweep), sweep.choice, elimination)
+
+
+@dataclass(frozen=True)
+class RelativeValueIteration(ValueIteration):
+    """The same method, under the name that it has for the discounted and the average criterion."""
+
+    name = "relative-value-iteration"
+    _criteria = ("discounted", "average")
