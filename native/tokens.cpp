@@ -1,7 +1,9 @@
 #include "tokens.hpp"
 
 #include <array>
+#include <bit>
 #include <charconv>
+#include <cstring>
 #include <optional>
 #include <unordered_map>
 
@@ -10,7 +12,23 @@ namespace {
 
 bool is_blank(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
-bool ends_token(char c) { return is_blank(c) || c == ':' || c == '#' || c == '*'; }
+
+constexpr std::array<bool, 256> kEndsToken = [] {
+  std::array<bool, 256> table{};
+  for (const char c : std::string_view(" \t\n\v\f\r:#*")) table[c] = true;
+  return table;
+}();
+bool ends_token(char c) { return kEndsToken[static_cast<unsigned char>(c)]; }
+
+// Generated files pad their columns with long runs of spaces.
+std::size_t skip_spaces(std::string_view text, std::size_t at) {
+  for (std::uint64_t word = 0; std::endian::native == std::endian::little && at + 8 <= text.size(); at += 8) {
+    std::memcpy(&word, &text[at], 8);
+    if ((word ^= 0x2020202020202020ULL) != 0) return at + std::countr_zero(word) / 8;
+  }
+  while (at < text.size() && text[at] == ' ') ++at;
+  return at;
+}
 
 struct Number {
   double value;
@@ -31,7 +49,8 @@ std::optional<Number> parse_number(std::string_view text) {
   }
   if (at == (whole ? 0 : 1)) return std::nullopt;
   if (at <= 15 && (at == text.size() || ends_token(text[at]))) {
-    return Number{static_cast<double>(digits) / static_cast<double>(scale), at, whole};
+    const auto value = static_cast<double>(static_cast<std::int64_t>(digits));
+    return Number{whole ? value : value / static_cast<double>(static_cast<std::int64_t>(scale)), at, whole};
   }
   double value = 0;
   const auto [end, error] =
@@ -49,15 +68,20 @@ Tokens tokenise(std::string_view text) {
   Tokens tokens;
   std::unordered_map<std::string_view, std::size_t> known;  // Counted from 1.
   std::array<std::size_t, 256> letters{};
-  tokens.flags.reserve(text.size() / 6);
-  tokens.values.reserve(text.size() / 6);
-  tokens.lines.reserve(text.size() / 6);
+  std::size_t count = 0;
+  const auto resize = [&](std::size_t size) {
+    tokens.flags.resize(size);
+    tokens.values.resize(size);
+    tokens.lines.resize(size);
+  };
+  resize(text.size() / 6 + 16);
   std::int32_t line = 1;
   std::uint8_t colon = 0;
   const auto emit = [&](int flags, double value) {
-    tokens.flags.push_back(flags | colon);
-    tokens.values.push_back(value);
-    tokens.lines.push_back(line);
+    if (count == tokens.flags.size()) resize(2 * count);
+    tokens.flags[count] = flags | colon;
+    tokens.values[count] = value;
+    tokens.lines[count++] = line;
     colon = 0;
   };
   const auto emit_word = [&](std::string_view word) {
@@ -74,12 +98,10 @@ Tokens tokenise(std::string_view text) {
     return at;
   };
 
-  for (std::size_t at = 0; at < text.size();) {
+  for (std::size_t at = 0; (at = skip_spaces(text, at)) < text.size();) {
     const char c = text[at];
-    if (c == ' ') {
-      ++at;
-    } else if (c == '#') {
-      at = text.find('\n', at);
+    if (c == '#') {
+      at = std::min(text.find('\n', at), text.size());
     } else if (ends_token(c)) {
       if (c == '\n') ++line;
       if (c == ':') colon |= colon ? kStrayColon : kAfterColon;
@@ -101,6 +123,7 @@ Tokens tokenise(std::string_view text) {
     }
   }
   emit_word("");
+  resize(count);
   return tokens;
 }
 

@@ -1,6 +1,7 @@
 """The one way in for every file: opening, decompressing and decoding."""
 
 import codecs
+import io
 import os
 import zlib
 from dataclasses import dataclass
@@ -90,17 +91,19 @@ def reason(error: OSError) -> str:
 
 
 def _gunzip(name: str, packed: bytes) -> bytes:
-    pieces, room = [], MOST_BYTES
+    content = io.BytesIO()
     while packed:  # A gzip file may hold several streams, and may be padded with zeros.
-        stream = zlib.decompressobj(wbits=31)
-        try:
-            pieces.append(stream.decompress(packed, room + 1))
-        except zlib.error:
-            raise MarkoviaError(f"{name}: the compressed data is damaged.") from None
-        room -= len(pieces[-1])
-        if room < 0:
-            raise MarkoviaError(f"{name}: expands to more than {MOST_BYTES:,} bytes.")
-        if not stream.eof:
-            raise MarkoviaError(f"{name}: the compressed data is cut short.")
-        packed = stream.unused_data.lstrip(b"\0")
-    return b"".join(pieces)
+        stream, done = zlib.decompressobj(wbits=31), 0
+        while not stream.eof:
+            if done >= len(packed):
+                raise MarkoviaError(f"{name}: the compressed data is cut short.")
+            try:
+                # A piece this small cannot expand to more than a few megabytes.
+                content.write(stream.decompress(packed[done : done + 8192]))
+            except zlib.error:
+                raise MarkoviaError(f"{name}: the compressed data is damaged.") from None
+            done += 8192
+            if content.tell() > MOST_BYTES:
+                raise MarkoviaError(f"{name}: expands to more than {MOST_BYTES:,} bytes.")
+        packed = (stream.unused_data + packed[done:]).lstrip(b"\0")
+    return content.getvalue()

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from markovia.models.arrays import Flags, Floats, Integers
+from markovia.models.arrays import Flags, Floats, Integers, stable_order
 
 ANY = -1  # The index that stands for every value.
 
@@ -73,8 +73,8 @@ class Rules:
             keys = self._key(
                 self.axes if len(rules) == len(self) else [axis[rules] for axis in self.axes], fixed
             )
-            order = np.argsort(keys, kind="stable")
-            indexes.append((fixed, keys[order], rules[order]))
+            order = stable_order(keys)
+            indexes.append((fixed, keys.take(order), order if len(rules) == len(self) else rules.take(order)))
         return indexes
 
     def last_match(self, cells: Sequence[Integers]) -> Integers:

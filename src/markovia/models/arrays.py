@@ -110,6 +110,21 @@ def runs(starts: Integers, counts: Integers) -> NDArray[np.int64]:
     return places
 
 
+def stable_order(keys: Integers) -> Integers:
+    """Return the stable sorting order of keys that are not negative.
+
+    Sorting each key packed with its position is several times faster than a stable `argsort`.
+    """
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 62:
+        return np.argsort(keys, kind="stable")
+    packed: Integers = keys.astype(np.int64) << bits
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= (1 << bits) - 1
+    return packed
+
+
 def batches(first: Integers, size: int) -> Iterator[tuple[int, int]]:
     """Cut runs, given by their offsets, into consecutive groups of about `size` entries."""
     cuts = np.searchsorted(first, np.arange(size, first[-1], size).astype(first.dtype))
