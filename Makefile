@@ -35,5 +35,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev,gym,tables]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev,cluster,gym,learn,plot,tables]"
 	touch $@ .venv/installed

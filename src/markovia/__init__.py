@@ -1,7 +1,7 @@
 """Markovia: solve MDPs and POMDPs fast, with proven bounds.
 
-The names in `__all__` are the public interface. Every module below this one, except `markovia.problems`,
-is private. Each name is imported on first use, which keeps start-up short.
+The names in `__all__` are the public interface. Every module below this one, except the packages in
+`_PACKAGES`, is private; in those, only the names in their own `__all__` are public. Each name is imported on first use, which keeps start-up short.
 """
 
 from importlib import import_module as _import_module
@@ -54,12 +54,13 @@ _HOMES = {
     "load_policy": "formats.files",
     "save": "formats.files",
 }
-__all__ = ["problems", *_HOMES]
+_PACKAGES = ("problems",)
+__all__ = [*_PACKAGES, *_HOMES]
 
 
 def __getattr__(name: str) -> object:
-    if name == "problems":
-        return _import_module("markovia.problems")
+    if name in _PACKAGES:
+        return _import_module(f"markovia.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'markovia' has no attribute {name!r}")
     globals()[name] = value = getattr(_import_module(f"markovia.{_HOMES[name]}"), name)

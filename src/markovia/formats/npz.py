@@ -5,6 +5,7 @@ import json
 import zipfile
 import zlib
 from dataclasses import asdict
+from importlib import import_module
 from typing import IO, Any
 
 import numpy as np
@@ -14,17 +15,17 @@ from markovia.formats.intake import Source
 from markovia.models import labels
 from markovia.models.arrays import as_count, as_number
 from markovia.models.terms import CRITERIA
-from markovia.policies.alpha import AlphaVectorPolicy
-from markovia.policies.belief_table import BeliefTablePolicy
 from markovia.policies.origin import Origin
 from markovia.policies.policy import Claim, Policy, demand
-from markovia.policies.stochastic import StochasticPolicy
-from markovia.policies.table import TablePolicy
 
 FORMAT = "markovia-policy"
 VERSION = 1
-KINDS: dict[str, type[Policy]] = {
-    kind._kind: kind for kind in (TablePolicy, StochasticPolicy, AlphaVectorPolicy, BeliefTablePolicy)
+# Each kind's class under markovia.policies, imported on first use.
+KINDS = {
+    "table": "table.TablePolicy",
+    "stochastic-table": "stochastic.StochasticPolicy",
+    "alpha-vectors": "alpha.AlphaVectorPolicy",
+    "belief-table": "belief_table.BeliefTablePolicy",
 }
 
 
@@ -66,7 +67,9 @@ def read_policy(source: Source) -> Policy:
                     f"newer Markovia; this one reads format version {VERSION}. Upgrade to open it."
                 )
             arrays = {name: archive[name] for name in archive.files if name != "header"}
-        policy = KINDS[header["policy"]]._from_arrays(_origin(header["model"]), arrays)
+        module, _, name = KINDS[header["policy"]].partition(".")
+        kind: type[Policy] = getattr(import_module(f"markovia.policies.{module}"), name)
+        policy = kind._from_arrays(_origin(header["model"]), arrays)
         policy._claim = header["claim"] and Claim(**header["claim"])
     except (
         ValueError,
