@@ -1,7 +1,8 @@
 """Markovia: solve MDPs and POMDPs fast, with proven bounds.
 
 The names in `__all__` are the public interface. Every module below this one, except the packages in
-`_PACKAGES`, is private; in those, only the names in their own `__all__` are public. Each name is imported on first use, which keeps start-up short.
+`_PACKAGES`, is private; in those, only the names in their own `__all__` are public. Each name is imported on
+first use, which keeps start-up short.
 """
 
 from importlib import import_module as _import_module
@@ -43,6 +44,15 @@ _HOMES = {
     "Perseus": "solvers.pointbased.sweeps",
     "BeliefGrid": "solvers.pointbased.sweeps",
     "RTDPBel": "solvers.pointbased.rtdp_bel",
+    "BPI": "solvers.controllers.bpi",
+    "QCLP": "solvers.controllers.qclp",
+    "GradientAscent": "solvers.controllers.gradient",
+    "GPOMDP": "solvers.controllers.sampled",
+    "PEGASUS": "solvers.controllers.sampled",
+    "Compression": "solvers.controllers.compression",
+    "FiniteHistory": "solvers.controllers.history",
+    "Reactive": "solvers.controllers.history",
+    "NeuralValueIteration": "solvers.controllers.neural",
     "POMCP": "solvers.online.pomcp",
     "simulate": "evaluation.simulate",
     "evaluate": "evaluation.exact",

@@ -19,6 +19,15 @@ from markovia.models.simulator import Simulator as Simulator
 from markovia.policies.given import make_policy as make_policy
 from markovia.policies.policy import Agent as Agent
 from markovia.policies.policy import Policy as Policy
+from markovia.solvers.controllers.bpi import BPI as BPI
+from markovia.solvers.controllers.compression import Compression as Compression
+from markovia.solvers.controllers.gradient import GradientAscent as GradientAscent
+from markovia.solvers.controllers.history import FiniteHistory as FiniteHistory
+from markovia.solvers.controllers.history import Reactive as Reactive
+from markovia.solvers.controllers.neural import NeuralValueIteration as NeuralValueIteration
+from markovia.solvers.controllers.qclp import QCLP as QCLP
+from markovia.solvers.controllers.sampled import GPOMDP as GPOMDP
+from markovia.solvers.controllers.sampled import PEGASUS as PEGASUS
 from markovia.solvers.exact.methods import Enumeration as Enumeration
 from markovia.solvers.exact.methods import IncrementalPruning as IncrementalPruning
 from markovia.solvers.exact.methods import Witness as Witness

@@ -49,6 +49,9 @@ def solve(
     resume: Annotated[
         Path | None, Option(metavar="POLICY", help="Carry on from a saved POMDP policy.")
     ] = None,
+    nodes: Annotated[
+        int | None, Option(metavar="N", help="Return a controller of at most this many nodes.")
+    ] = None,
     seed: Seed = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="POLICY", help="Save the policy here.")
@@ -74,6 +77,7 @@ def solve(
             memory_limit=memory_limit,
             visible=cast(Any, visible),
             resume=earlier,
+            nodes=nodes,
             seed=seed,
             progress=progress,
         )
@@ -86,6 +90,7 @@ def solve(
             name: getattr(solution, name) for name in ("method", "status", "lower", "upper", "iterations")
         }
         fields |= {"error_bound": solution.error_bound} if solution.values is not None else {}
+        fields |= {name: x for name in ("estimate", "loss") if (x := getattr(solution, name)) is not None}
         print_json(
             {"kind": model._kind, **fields, "seconds": {"load": loading, "solve": solution.seconds}, **sizes}
         )
@@ -98,6 +103,12 @@ def solve(
             "lower bound": lower,
             "upper bound": upper,
             "gap": f"{(solution.upper or 0) - (solution.lower or 0):.3g}" if proven else None,
+            "estimate": None
+            if solution.estimate is None
+            else f"{solution.estimate:.6g} (sampled, not a bound)",
+            "loss": None
+            if solution.loss is None
+            else f"{solution.loss:.6g}, against the original's proven value",
             "policy": repr(solution.policy).strip("<>"),
             "saved to": output,
         }

@@ -8,13 +8,17 @@ import numpy as np
 
 from markovia.errors import MarkoviaError
 from markovia.models.arrays import Floats, as_floats, as_number
+from markovia.models.hidden import HiddenModel
 from markovia.models.labels import Labels
 from markovia.models.mdp import MDP
 from markovia.models.pairs import Rows
+from markovia.policies.controller import ControllerPolicy
 from markovia.policies.given import make_policy
 from markovia.policies.policy import Policy
 from markovia.policies.table import StatePolicy
 from markovia.solvers.budget import Budget
+from markovia.solvers.controllers.tables import Tables
+from markovia.solvers.controllers.value import HOPELESS, worth_of
 from markovia.solvers.driver import own_sign
 from markovia.solvers.mdp.estimate import UnboundedError, to_step
 from markovia.solvers.mdp.following import following, induced, pair_weights
@@ -39,11 +43,12 @@ class Evaluation:
     error_bound: float
 
 
-def evaluate(model: MDP, policy: Any) -> Evaluation:
+def evaluate(model: MDP | HiddenModel, policy: Any) -> Evaluation:
     """Return the value of a policy under the model's criterion, as exactly as rounding allows.
 
     `policy` is a `Policy`, or a rule in any form that `make_policy` takes. Where a partial policy has no
-    action, the first that is offered is taken.
+    action, the first that is offered is taken. In a POMDP it must be a controller, and `values` has a row for
+    each node.
 
     Examples
     --------
@@ -51,6 +56,10 @@ def evaluate(model: MDP, policy: Any) -> Evaluation:
     >>> round(evaluate(problems.four_by_three(), lambda cell: "Up").lower, 4)
     -1.4662
     """
+    if isinstance(model, HiddenModel):
+        return _evaluate_controller(
+            model, policy if isinstance(policy, Policy) else make_policy(model, policy)
+        )
     rules, budget = _state_policy(model, policy), Budget(tolerance=0)
     try:
         estimate = following(
@@ -62,7 +71,20 @@ def evaluate(model: MDP, policy: Any) -> Evaluation:
     answer = step.answer()
     assert answer.values is not None
     assert answer.error_bound is not None
-    return Evaluation(*own_sign(model._sign, step), answer.values, answer.error_bound)
+    return Evaluation(*own_sign(model._sign, step.lower, step.upper), answer.values, answer.error_bound)
+
+
+def _evaluate_controller(model: HiddenModel, policy: Policy) -> Evaluation:
+    policy._origin.check(model, same_numbers=False)
+    if not isinstance(policy, ControllerPolicy):
+        raise MarkoviaError(
+            "in a POMDP only a controller has an exact value. To estimate one, use simulate()."
+        )
+    tables = Tables(model, Budget(tolerance=0))
+    worth = worth_of(tables, policy._machine)
+    bounds = own_sign(model._sign, *worth.at_start(tables, policy._first_nodes(model)))
+    values = np.where(worth.values == HOPELESS, -np.inf, worth.values).T
+    return Evaluation(*bounds, model._sign * values + 0.0, worth.error)
 
 
 def induced_chain(model: MDP, policy: Any, step: int = 0) -> MDP:

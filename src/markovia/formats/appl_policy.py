@@ -12,6 +12,7 @@ from markovia.models.hidden import HiddenModel
 from markovia.models.labels import Product
 from markovia.models.model import Model
 from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.controller import ControllerPolicy
 from markovia.policies.origin import Origin
 from markovia.policies.policy import Policy
 from markovia.policies.table import TablePolicy
@@ -19,9 +20,9 @@ from markovia.policies.vectors import Block, Successors, VectorSet
 from markovia.solvers.horizon import value_range
 
 
-def write_policy(policy: AlphaVectorPolicy, stream: IO[bytes]) -> None:
+def write_policy(policy: AlphaVectorPolicy | ControllerPolicy, stream: IO[bytes]) -> None:
     """Write the vectors for the first decision. APPL's reader takes no comment, and needs the last blank."""
-    stage, states = policy._stages[-1], policy._origin.states
+    stage, states = policy._as_vectors()._stages[-1], policy._origin.states
     n_visible, width = states.shape if isinstance(states, Product) else (1, len(states))
     owners = [np.unique(block.states // width).tolist() for block in stage.blocks]
     count = sum(len(block.values) * len(visible) for block, visible in zip(stage.blocks, owners, strict=True))

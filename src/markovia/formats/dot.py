@@ -1,24 +1,24 @@
-"""Policy graphs for Graphviz."""
+"""Policy graphs and controllers for Graphviz."""
 
-from typing import IO, Any
+from collections.abc import Sequence
+from typing import IO
 
 from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.controller import ControllerPolicy
 
 
-def write_policy(policy: AlphaVectorPolicy, stream: IO[bytes]) -> None:
+def write_policy(policy: AlphaVectorPolicy | ControllerPolicy, stream: IO[bytes]) -> None:
     """Write the graph that the start leads to. First nodes have a double outline."""
-    graph = policy.graph()
-    stream.write(b"digraph policy {\n  rankdir=LR;\n  node [shape=box, style=rounded];\n")
-    for node, (action, edges) in enumerate(zip(graph.actions, graph.edges, strict=True)):
-        lines = [f"  {node} [label={_quoted(action)}{', peripheries=2' * (node in graph.starts)}];\n"]
-        by_target: dict[int, list[Any]] = {}
-        for observation, target in edges.items():
-            by_target.setdefault(target, []).append(observation)
-        lines += [f"  {node} -> {target} [label={_quoted(*seen)}];\n" for target, seen in by_target.items()]
-        stream.write("".join(lines).encode())
-    stream.write(b"}\n")
+    drawing = policy._drawing()
+    lines = ["digraph policy {", "  rankdir=LR;", "  node [shape=box, style=rounded];"]
+    for node, texts in enumerate(drawing.nodes):
+        lines.append(f"  {node} [label={_quoted(texts)}{', peripheries=2' * (node in drawing.starts)}];")
+    lines += [
+        f"  {node} -> {target} [label={_quoted(texts)}];" for (node, target), texts in drawing.edges.items()
+    ]
+    stream.write("\n".join([*lines, "}\n"]).encode(errors="backslashreplace"))
 
 
-def _quoted(*labels: Any) -> str:
+def _quoted(texts: Sequence[str]) -> str:
     escapes = str.maketrans({"\\": "\\\\", '"': '\\"', "&": "&amp;", "\n": "\\n"})
-    return '"' + "\\n".join(str(label).translate(escapes) for label in labels) + '"'
+    return '"' + "\\n".join(text.translate(escapes) for text in texts) + '"'

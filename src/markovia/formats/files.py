@@ -30,7 +30,7 @@ POLICY_WRITERS = {
     ".alpha": ("pomdp_solve.write_alpha", _HIDDEN),
     ".pg": ("pomdp_solve.write_graph", ("pomdp",)),
     ".policy": ("appl_policy.write_policy", _HIDDEN),
-    ".dot": ("dot.write_policy", _HIDDEN),
+    ".dot": ("dot.write_policy", (*_HIDDEN, "simulator")),
 }
 
 
@@ -120,12 +120,11 @@ def save(item: Model | Policy, path: PathLike, /) -> None:
         hint = " Pass solution.policy." if hasattr(item, "policy") else ""
         raise MarkoviaError(f"save() takes an explicit model or a policy, not {type(item).__name__}.{hint}")
     target = as_path(path)
-    if (
-        isinstance(item, Policy)
-        and item._kind in ("belief-table", "pomcp")
-        and ".npz" not in target.name.lower()
-    ):
-        raise MarkoviaError(f"{target}: this policy has no alpha vectors, so it can only be saved as .npz.")
+    if isinstance(item, Policy) and item._origin.kind in _HIDDEN and ".npz" not in target.name.lower():
+        if not hasattr(item, "_as_vectors"):
+            raise MarkoviaError(
+                f"{target}: this policy has no alpha vectors, so it can only be saved as .npz."
+            )
     write = writer_for(
         target, *(("model", item._kind) if isinstance(item, Model) else ("policy", item._origin.kind))
     )

@@ -26,6 +26,9 @@ KINDS = {
     "stochastic-table": "stochastic.StochasticPolicy",
     "alpha-vectors": "alpha.AlphaVectorPolicy",
     "belief-table": "belief_table.BeliefTablePolicy",
+    "controller": "controller.ControllerPolicy",
+    "history": "history.HistoryPolicy",
+    "network": "network.NetworkPolicy",
 }
 
 

@@ -1,5 +1,6 @@
 """pomdp-solve's value functions (.alpha) and policy graphs (.pg). Their values are always to be maximised."""
 
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
@@ -7,17 +8,21 @@ import numpy as np
 from markovia.errors import plural
 from markovia.formats.intake import Source
 from markovia.formats.plain import number
-from markovia.models.arrays import Floats, Indices, offsets
 from markovia.models.hidden import HiddenModel
 from markovia.models.model import Model
 from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.controller import ControllerPolicy
+from markovia.policies.machine import Machine
+from markovia.policies.origin import Origin
 from markovia.policies.vectors import Block, Successors, VectorSet
-from markovia.solvers.graph_value import graph_vectors
+from markovia.solvers.budget import Budget
+from markovia.solvers.controllers.tables import Tables
+from markovia.solvers.controllers.value import worth_of
 
 
-def write_alpha(policy: AlphaVectorPolicy, stream: IO[bytes]) -> None:
+def write_alpha(policy: AlphaVectorPolicy | ControllerPolicy, stream: IO[bytes]) -> None:
     """Write the vectors for the first decision, over all the states."""
-    stage = policy._stages[-1]
+    stage = policy._as_vectors()._stages[-1]
     actions = iter(stage.actions.tolist())
     for block in stage.blocks:
         vector = np.full(stage.n_states, stage.floor)
@@ -26,9 +31,9 @@ def write_alpha(policy: AlphaVectorPolicy, stream: IO[bytes]) -> None:
             stream.write(f"{next(actions)}\n{' '.join(map(number, vector.tolist()))} \n\n".encode())
 
 
-def write_graph(policy: AlphaVectorPolicy, stream: IO[bytes]) -> None:
+def write_graph(policy: AlphaVectorPolicy | ControllerPolicy, stream: IO[bytes]) -> None:
     """Write a node for each vector of the .alpha. Under a horizon, successors number the next epoch's vectors."""
-    stage, observations = policy._stages[-1], policy._origin.observations
+    stage, observations = policy._as_vectors()._stages[-1], policy._origin.observations
     assert observations is not None
     for node, action in enumerate(stage.actions.tolist()):
         edges = stage.successors.of(node)
@@ -36,7 +41,7 @@ def write_graph(policy: AlphaVectorPolicy, stream: IO[bytes]) -> None:
         stream.write(f"{node} {action}  {' '.join(map(str, targets))} \n".encode())
 
 
-def read_policy(source: Source, model: Model) -> AlphaVectorPolicy:
+def read_policy(source: Source, model: Model) -> AlphaVectorPolicy | ControllerPolicy:
     """Read either file. A graph's lines start with 0, 1, 2 and so on, and each has a word for each observation."""
     if not isinstance(model, HiddenModel):
         raise source.error(
@@ -61,10 +66,15 @@ def read_policy(source: Source, model: Model) -> AlphaVectorPolicy:
         )
     actions = [_index(source, place, word, model.n_actions, "action") for place, word in words[::width]]
     values = np.array([_value(source, place, word) for place, word in words]).reshape(-1, width)[:, 1:]
-    return _policy(model, values, np.array(actions, dtype=np.int32), Successors.none(len(actions)))
+    block, taken = (
+        Block(np.arange(model.n_states, dtype=np.int32), values.copy()),
+        np.array(actions, dtype=np.int32),
+    )
+    stage = VectorSet(model.n_states, [block], float(values.min()), taken, Successors.none(len(taken)))
+    return AlphaVectorPolicy.of(model, [stage])
 
 
-def _read_graph(source: Source, model: HiddenModel, lines: list[tuple[int, list[str]]]) -> AlphaVectorPolicy:
+def _read_graph(source: Source, model: HiddenModel, lines: list[tuple[int, list[str]]]) -> ControllerPolicy:
     if model.criterion != "discounted" or model._n_visible > 1:
         raise source.error(
             "a policy graph can be read only for a flat POMDP with a discount below 1 and no horizon."
@@ -79,18 +89,13 @@ def _read_graph(source: Source, model: HiddenModel, lines: list[tuple[int, list[
         edges.append(
             [node if word[0] in "X-" else _index(source, place, word, len(lines), "node") for word in targets]
         )
-    signals = np.tile(np.arange(model.n_observations, dtype=np.int32), len(lines))
-    after = Successors(
-        offsets(np.full(len(lines), model.n_observations)), signals, np.ravel(edges).astype(np.int32)
+    machine = Machine.deterministic(
+        np.array(actions), np.array(edges), model.n_actions, np.zeros(1, dtype=int)
     )
-    taken = np.array(actions, dtype=np.int32)
-    return _policy(model, graph_vectors(model, taken, np.array(edges)), taken, after)
-
-
-def _policy(model: HiddenModel, values: Floats, actions: Indices, after: Successors) -> AlphaVectorPolicy:
-    block = Block(np.arange(model.n_states, dtype=np.int32), np.ascontiguousarray(values))
-    return AlphaVectorPolicy.of(
-        model, [VectorSet(model.n_states, [block], float(values.min()), actions, after)]
+    tables = Tables(model, Budget(tolerance=0))
+    values = worth_of(tables, machine).values
+    return ControllerPolicy(
+        Origin.of(model), replace(machine, starts=tables.best_starts(values)), values.T.copy()
     )
 
 

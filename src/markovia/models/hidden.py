@@ -10,7 +10,7 @@ from scipy import sparse
 from markovia.errors import ImpossibleObservationError, MarkoviaError, plural, warn
 from markovia.models.arrays import Floats, Integers, Sparse, freeze, from_rows, reduce_rows, row_of_each_entry
 from markovia.models.distributions import Row, normalise_rows
-from markovia.models.labels import Labels, Product
+from markovia.models.labels import Labels, Product, signal_index, signal_label
 from markovia.models.model import Model
 from markovia.models.pairs import Rows
 from markovia.models.terms import Terms
@@ -140,10 +140,10 @@ class HiddenModel(Model):
         return np.ravel(self._filter(sparse.csr_array(belief[None]), taken, seen).toarray())
 
     def _signal_label(self, signal: int) -> Any:
-        return self._observations[signal]
+        return signal_label(self._states, self._observations, signal)
 
     def _signal_index(self, observation: Any) -> int:
-        return self._observations.index(observation)
+        return signal_index(self._states, self._observations, observation)
 
     def _sizes(self) -> list[str]:
         return [*super()._sizes(), plural(self.n_observations, "observation")]

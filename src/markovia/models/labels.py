@@ -146,6 +146,25 @@ class Product(Labels):
         return self.visible[visible], self.hidden[hidden]
 
 
+def signal_label(states: Labels, observations: Labels, signal: int) -> Any:
+    """Return what an agent observes on a signal: an observation, with the visible value if there is one."""
+    visible, seen = divmod(signal, len(observations))
+    return (
+        (states.visible[visible], observations[seen]) if isinstance(states, Product) else observations[seen]
+    )
+
+
+def signal_index(states: Labels, observations: Labels, observation: Any) -> int:
+    """Undo `signal_label`."""
+    if not isinstance(states, Product):
+        return observations.index(observation)
+    if not isinstance(observation, tuple | list) or len(observation) != 2:
+        raise MarkoviaError(
+            f"a MOMDP's agent observes a pair (visible value, observation), not {observation!r}."
+        )
+    return states.visible.index(observation[0]) * len(observations) + observations.index(observation[1])
+
+
 def is_opaque(label: object) -> bool:
     """Tell whether a label is more than text, numbers, None and tuples of them."""
     if isinstance(label, tuple):

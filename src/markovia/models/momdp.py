@@ -197,18 +197,6 @@ class MOMDP(HiddenModel):
         visible = int(flat.argmax()) // self._n_hidden
         return self.visible[visible], flat.reshape(self._states.shape)[visible].copy()
 
-    def _signal_label(self, signal: int) -> Any:
-        return self.visible[signal // self.n_observations], self._observations[signal % self.n_observations]
-
-    def _signal_index(self, observation: Any) -> int:
-        if not isinstance(observation, tuple | list) or len(observation) != 2:
-            raise MarkoviaError(
-                f"a MOMDP's agent observes a pair (visible value, observation), not {observation!r}."
-            )
-        return self._states.visible.index(observation[0]) * self.n_observations + self._observations.index(
-            observation[1]
-        )
-
     def _first_sight(self, observation: Any) -> int:
         return self._states.visible.index(observation)
 

@@ -100,6 +100,31 @@ class POMDP(HiddenModel):
         vars(model)["_visible_groups"] = self._revealed
         return model
 
+    def with_timing(self, timing: Any, *sensors: Any) -> "POMDP":
+        """Return the ordinary POMDP in which this model's observations have another timing.
+
+        Its agent observes your own labels: None when no result arrives, and a tuple, oldest first, when several
+        do. Its first states are this model's; the others also hold the results that are on their way.
+
+        Parameters
+        ----------
+        timing
+            "forward", or 0: the emissions are by the state arrived in, as usual. "backward", or 1: they are by
+            the state in which the action was taken. A larger number j: the same, but the result comes j - 1
+            steps later. A mapping gives each action its own timing; those left out are forward.
+        sensors
+            Further, independent sources of observations: each a triple (emissions, observations, timing).
+
+        Examples
+        --------
+        >>> from markovia import problems
+        >>> list(problems.tiger().with_timing(2).observations)
+        [None, 'hear-left', 'hear-right']
+        """
+        from markovia.models.timing import retimed
+
+        return retimed(self, timing, sensors)
+
     def update(self, belief: Any, action: Any, observation: Any) -> Floats:
         """Return the belief that follows an action and an observation, by Bayes' rule.
 

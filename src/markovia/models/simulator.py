@@ -13,7 +13,7 @@ from markovia.models.terms import Criterion, resolve_criterion, sign_of
 
 @dataclass(frozen=True, eq=False)
 class Simulator:
-    """A POMDP that can only be sampled, for `POMCP`.
+    """A POMDP that can only be sampled, for `POMCP`, `GPOMDP` and `PEGASUS`.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ from markovia.models.arrays import Flags, Floats, Integers, Sparse
 from markovia.models.distributions import distribution
 from markovia.models.hidden import HiddenModel
 from markovia.models.model import Model
-from markovia.policies.graph import PolicyGraph, unfold
+from markovia.policies.graph import Drawing, PolicyGraph, unfold
 from markovia.policies.origin import Origin
 from markovia.policies.policy import Crowd, Policy, demand, stage_at, within
 from markovia.policies.vectors import VectorSet
@@ -43,7 +43,19 @@ class AlphaVectorPolicy(Policy):
         Under a horizon it has no cycle: it is the conditional plan, with equal branches shared.
         """
         roots = self._openings if belief is None else self._stages[-1].best(self._row(belief))[0]
-        return unfold(self._origin, self._stages, roots.tolist())
+        graph, origin = self._unfolded(roots.tolist()), self._origin
+        assert graph is not None
+        edges = [{origin.signal_label(signal): node for signal, node in row.items()} for row in graph.edges]
+        return PolicyGraph([origin.actions[action] for action in graph.actions], edges, graph.starts)
+
+    def _unfolded(self, roots: Sequence[int], limit: float = np.inf) -> PolicyGraph | None:
+        return unfold(self._stages, self._origin.horizon is not None, roots, limit)
+
+    def _drawing(self) -> Drawing:
+        return Drawing.of(self.graph())
+
+    def _as_vectors(self) -> "AlphaVectorPolicy":
+        return self
 
     def action(self, x: Any, /, step: int = 0) -> Any:
         return self._origin.actions[int(self._choose(self._row(x), step)[0])]
@@ -113,6 +125,11 @@ class BeliefCrowd(Crowd):
         self._model, self._choose = model, choose
         visible, self._row_of = np.unique(seen, return_inverse=True)
         self._beliefs = model._first_beliefs(visible)
+
+    @property
+    def beliefs(self) -> Sparse:
+        """Each run's belief."""
+        return self._beliefs[self._row_of]
 
     def act(self, step: int) -> Integers:
         return self._choose(self._beliefs, step)[self._row_of]

@@ -9,19 +9,25 @@ from scipy import sparse
 from markovia.errors import MarkoviaError, plural, warn
 from markovia.models.arrays import Sparse, as_number, as_sparse, row_of_each_entry
 from markovia.models.distributions import Row, normalise_rows
+from markovia.models.hidden import HiddenModel
 from markovia.models.mdp import MDP
+from markovia.policies.given_controller import make_controller
 from markovia.policies.origin import Origin
 from markovia.policies.policy import Policy
 from markovia.policies.stochastic import StochasticPolicy
 from markovia.policies.table import TablePolicy
 
 
-def make_policy(model: MDP, *rules: Any) -> Policy:
-    """Return the policy of an MDP that follows one rule, or one rule for each decision of its horizon.
+def make_policy(model: MDP | HiddenModel, *rules: Any) -> Policy:
+    """Return the policy that follows a rule of your own; in an MDP with a horizon, one rule for each decision.
 
-    A rule gives each state an action, or a mapping from actions to probabilities. It is a list in the order
+    For an MDP, a rule gives each state an action, or a mapping from actions to probabilities. It is a list in the order
     of the states, a mapping from states, a function of the state, or an (S, A) array of probabilities.
     Terminal states may be left out.
+
+    For a POMDP, the rule is a controller: a mapping from each node to a pair (action, {observation: next node}),
+    which starts in the first. A mapping to probabilities may stand for the action or for a next node. On an
+    observation that is left out, the node stays.
 
     Examples
     --------
@@ -30,8 +36,10 @@ def make_policy(model: MDP, *rules: Any) -> Policy:
     >>> policy.probabilities((1, 1))
     {'Up': 0.5, 'Right': 0.5}
     """
+    if isinstance(model, HiddenModel):
+        return make_controller(model, rules[0] if len(rules) == 1 else None)
     if not isinstance(model, MDP):
-        raise MarkoviaError(f"a rule by state needs an MDP, not {type(model).__name__}.")
+        raise MarkoviaError(f"make_policy() takes an explicit model, not {type(model).__name__}.")
     if len(rules) not in (1, model.horizon):
         allowed = (
             f"one rule, or {model.horizon} for the horizon"

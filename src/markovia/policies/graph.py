@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from markovia.models.labels import Product
-from markovia.policies.origin import Origin
 from markovia.policies.vectors import VectorSet
 
 
@@ -29,26 +27,44 @@ class PolicyGraph:
     starts: list[int]
 
 
-def unfold(origin: Origin, stages: Sequence[VectorSet], roots: Sequence[int]) -> PolicyGraph:
-    """Return the graph of everything that some vectors of the last stage lead to."""
-    observations, top = origin.observations, len(stages) - 1
-    assert observations is not None
+@dataclass(frozen=True)
+class Drawing:
+    """The lines of text on each node and each edge of a graph, and its first nodes."""
 
-    def label(signal: int) -> Any:
-        visible, observation = divmod(signal, len(observations))
-        if isinstance(origin.states, Product):
-            return origin.states.visible[visible], observations[observation]
-        return observations[observation]
+    nodes: list[list[str]]
+    edges: dict[tuple[int, int], list[str]]
+    starts: list[int]
 
+    @classmethod
+    def of(cls, graph: PolicyGraph) -> "Drawing":
+        drawing = cls([[str(action)] for action in graph.actions], {}, graph.starts)
+        for node, edges in enumerate(graph.edges):
+            for observation, target in edges.items():
+                drawing.edges.setdefault((node, target), []).append(str(observation))
+        return drawing
+
+
+def chance_text(label: object, chance: float) -> str:
+    """Return a label, with its probability unless that is 1."""
+    return str(label) if chance == 1 else f"{label} ({chance:.3g})"
+
+
+def unfold(
+    stages: Sequence[VectorSet], finite: bool, roots: Sequence[int], limit: float
+) -> PolicyGraph | None:
+    """Return the graph of all that some vectors of the last stage lead to, in numbers; None if it is too large."""
+    top = len(stages) - 1
     number = {(top, root): place for place, root in enumerate(dict.fromkeys(roots))}
     queue, graph = list(number), PolicyGraph([], [], [number[top, root] for root in roots])
     for stage, vector in queue:
-        below, edges = stage - (origin.horizon is not None), {}
+        below, edges = stage - finite, {}
         for signal, after in sorted(stages[stage].successors.of(vector).items()) if below >= 0 else ():
             if (below, after) not in number:
                 number[below, after] = len(queue)
                 queue.append((below, after))
-            edges[label(signal)] = number[below, after]
-        graph.actions.append(origin.actions[int(stages[stage].actions[vector])])
+            edges[signal] = number[below, after]
+        graph.actions.append(int(stages[stage].actions[vector]))
         graph.edges.append(edges)
+        if len(queue) > limit:
+            return None
     return graph

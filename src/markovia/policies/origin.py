@@ -9,7 +9,7 @@ import numpy as np
 from markovia.errors import MarkoviaError, plural, warn
 from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
-from markovia.models.labels import Labels, to_json
+from markovia.models.labels import Labels, Product, signal_index, signal_label, to_json
 from markovia.models.model import Model
 from markovia.models.simulator import Simulator
 from markovia.models.terms import Criterion
@@ -49,6 +49,23 @@ class Origin:
         terms = model._terms
         settings = (terms.sign, terms.criterion, terms.discount, terms.horizon)
         return cls(model._kind, model._states, model._actions, observations, *settings, model)
+
+    @property
+    def n_visible(self) -> int:
+        return self.states.shape[0] if isinstance(self.states, Product) else 1
+
+    @property
+    def n_signals(self) -> int:
+        return self.n_visible * len(self.observations or ())
+
+    def visible_index(self, visible: Any) -> int:
+        return self.states.visible.index(visible) if isinstance(self.states, Product) else 0
+
+    def signal_index(self, observation: Any) -> int:
+        return signal_index(self.states, self.observations or Labels("observation", 0), observation)
+
+    def signal_label(self, signal: int) -> Any:
+        return signal_label(self.states, self.observations or Labels("observation", 0), signal)
 
     @property
     def fingerprint(self) -> str:

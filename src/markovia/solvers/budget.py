@@ -23,11 +23,14 @@ Result = TypeVar("Result")
 
 
 class Stop(Exception):  # noqa: N818
-    """Unwinds a method from the middle of a step; the driver falls back on the step before."""
+    """Unwinds a method from the middle of a step; the driver falls back on the step before.
 
-    def __init__(self, status: Status, reason: str = "") -> None:
-        super().__init__(status, reason)
-        self.status, self.reason = status, reason
+    A stall is `expected`, and needs no warning, when it comes from a limit that the caller set.
+    """
+
+    def __init__(self, status: Status, reason: str = "", expected: bool = False) -> None:
+        super().__init__(status, reason, expected)
+        self.status, self.reason, self.expected = status, reason, expected
 
 
 @dataclass(frozen=True)

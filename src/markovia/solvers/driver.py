@@ -6,17 +6,15 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from markovia.models.implicit import ImplicitMDP
-from markovia.models.model import Model
 from markovia.policies.policy import Claim
 from markovia.solvers.budget import Budget, Stop
-from markovia.solvers.method import Method, Step
+from markovia.solvers.method import Method, Solvable, Step
 from markovia.solvers.solution import Progress, Solution, Status
 
 
 def drive(
     method: Method,
-    model: Model | ImplicitMDP,
+    model: Solvable,
     budget: Budget,
     max_iterations: float,
     progress: Callable[[Progress], object] | None,
@@ -25,13 +23,13 @@ def drive(
     last: Step | None = None
     iterations = 0
     status: Status = "stalled"
-    reason = ""
+    reason, expected = "", False
     with _catching_interrupt(budget), threads_for(budget):
         try:
             for step in method._steps(model, budget):
                 last, iterations, budget.has_step = step, iterations + step.counted, True
                 if progress is not None:
-                    lower, upper = own_sign(model._sign, step)
+                    lower, upper = own_sign(model._sign, step.lower, step.upper)
                     progress(
                         Progress(
                             method=step.method or method.name,
@@ -47,7 +45,7 @@ def drive(
                     raise Stop("iteration_limit")
                 budget.check()
         except Stop as stop:
-            status, reason = stop.status, stop.reason
+            status, reason, expected = stop.status, stop.reason, stop.expected
         except KeyboardInterrupt:
             if last is None or budget.interrupted:
                 raise
@@ -55,7 +53,7 @@ def drive(
         assert last is not None
         budget.has_step = False
         answer = last.answer()
-    lower, upper = own_sign(model._sign, last)
+    lower, upper = own_sign(model._sign, last.lower, last.upper)
     answer.policy._claim = Claim(last.method or method.name, status, lower, upper, answer.error_bound)
     solution = Solution(
         method=last.method or method.name,
@@ -68,15 +66,16 @@ def drive(
     )
     gap = last.gap if math.isfinite(last.gap) else last.upper - last.lower
     shortfall = f"with a gap of {gap:.3g}, where the tolerance is {budget.tolerance:g}"
-    return (
-        solution,
-        f"{reason or 'can get no further'}, and stopped {shortfall}" if status == "stalled" else shortfall,
-    )
+    if not math.isfinite(gap):
+        shortfall = "before its search had settled"
+    if status == "stalled":
+        shortfall = "" if expected else f"{reason or 'can get no further'}, and stopped {shortfall}"
+    return solution, shortfall
 
 
-def own_sign(sign: int, step: Step) -> tuple[float | None, float | None]:
-    """Return a step's bounds as rewards or as costs; None where nothing is proven."""
-    bounds = (step.lower, step.upper) if sign > 0 else (-step.upper, -step.lower)
+def own_sign(sign: int, least: float, most: float) -> tuple[float | None, float | None]:
+    """Return bounds as rewards or as costs; None where nothing is proven."""
+    bounds = (least, most) if sign > 0 else (-most, -least)
     lower, upper = (float(bound) + 0.0 if math.isfinite(bound) else None for bound in bounds)
     return lower, upper
 

@@ -3,13 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 from markovia.models.arrays import Floats
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
+from markovia.models.simulator import Simulator
 from markovia.policies.policy import Policy
 from markovia.solvers.budget import Budget
+
+Solvable: TypeAlias = Model | ImplicitMDP | Simulator
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,8 @@ class Answer:
     values: Floats | None = None
     error_bound: float | None = None
     bias: Floats | None = None
+    estimate: float | None = None
+    loss: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +51,7 @@ class Method(ABC):
     _criteria: ClassVar[tuple[str, ...]]
     _resumes: ClassVar[bool] = False
 
-    def _accepts(self, model: Model | ImplicitMDP) -> bool:
+    def _accepts(self, model: Solvable) -> bool:
         return model._kind in self._kinds and model.criterion in self._criteria
 
     @abstractmethod

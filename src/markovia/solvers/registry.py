@@ -6,8 +6,8 @@ from importlib import import_module
 from markovia.errors import MarkoviaError, suggestion
 from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
-from markovia.models.model import Model
-from markovia.solvers.method import Method
+from markovia.models.simulator import Simulator
+from markovia.solvers.method import Method, Solvable
 
 # Each is imported on first use, which keeps start-up short.
 METHODS = {
@@ -35,10 +35,19 @@ METHODS = {
     "qmdp": "pointbased.heuristics.QMDP",
     "fast-informed-bound": "pointbased.heuristics.FastInformedBound",
     "blind": "pointbased.heuristics.BlindPolicies",
+    "hansen": "controllers.hansen.Hansen",
+    "bpi": "controllers.bpi.BPI",
+    "qclp": "controllers.qclp.QCLP",
+    "gradient-ascent": "controllers.gradient.GradientAscent",
+    "gpomdp": "controllers.sampled.GPOMDP",
+    "pegasus": "controllers.sampled.PEGASUS",
+    "finite-history": "controllers.history.FiniteHistory",
+    "reactive": "controllers.history.Reactive",
+    "neural": "controllers.neural.NeuralValueIteration",
 }
 
 
-def _method_named(name: str, model: Model | ImplicitMDP) -> Method:
+def _method_named(name: str, model: Solvable) -> Method:
     """Return a method with its default settings."""
     if name != "auto" and name not in METHODS:
         raise MarkoviaError(f"unknown method {name!r}. {suggestion(name, METHODS)}")
@@ -47,18 +56,20 @@ def _method_named(name: str, model: Model | ImplicitMDP) -> Method:
     return method
 
 
-def _default(model: Model | ImplicitMDP) -> str:
+def _default(model: Solvable) -> str:
     if isinstance(model, HiddenModel):
         return "exact_first.ExactFirst" if model.horizon else METHODS["sarsop"]
+    if isinstance(model, Simulator):
+        return METHODS["gpomdp"]
     return METHODS["lrtdp"] if isinstance(model, ImplicitMDP) else "mdp.automatic.Automatic"
 
 
-def methods_for(model: Model | ImplicitMDP) -> Iterator[str]:
+def methods_for(model: Solvable) -> Iterator[str]:
     """Yield the name of every method that accepts a model."""
     return (name for name in ("auto", *METHODS) if _method_named(name, model)._accepts(model))
 
 
-def choose(model: Model | ImplicitMDP, asked: str | Method | None) -> Method:
+def choose(model: Solvable, asked: str | Method | None) -> Method:
     """Return the method asked for, or the default one, having checked that it accepts the model."""
     if asked is None or isinstance(asked, str):
         method = _method_named("auto" if asked is None else asked, model)

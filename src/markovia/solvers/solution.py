@@ -40,6 +40,10 @@ class Solution(Progress):
     bias
         Under the average criterion, when every state has the same gain: an estimate of how much better it
         is to start in each state than in the first.
+    estimate
+        From the methods that prove nothing: the policy's mean return in their own episodes. It is not a bound.
+    loss
+        After compression to a controller: how much worse that is than what was proven of the original policy.
     method, iterations, seconds
         The method's name, the number of its steps, and the time that they took.
     """
@@ -49,6 +53,8 @@ class Solution(Progress):
     values: Floats | None = None
     error_bound: float | None = None
     bias: Floats | None = None
+    estimate: float | None = None
+    loss: float | None = None
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__

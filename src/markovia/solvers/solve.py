@@ -2,20 +2,20 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 
 from markovia.errors import MarkoviaError, warn
 from markovia.models.arrays import as_count, as_generator, as_number
 from markovia.models.hidden import HiddenModel
-from markovia.models.implicit import ImplicitMDP
-from markovia.models.model import Model
 from markovia.models.pomdp import POMDP
+from markovia.models.simulator import Simulator
 from markovia.policies.policy import Policy
 from markovia.solvers.budget import Budget
 from markovia.solvers.driver import drive
-from markovia.solvers.method import Method
+from markovia.solvers.method import Method, Solvable
 from markovia.solvers.registry import choose
 from markovia.solvers.solution import Progress, Solution
 
@@ -29,7 +29,7 @@ MEGABYTES = 4000.0
 
 
 def solve(
-    model: Model | ImplicitMDP,
+    model: Solvable,
     method: str | Method | None = None,
     *,
     tolerance: float | None = None,
@@ -40,6 +40,7 @@ def solve(
     executor: "Executor | None" = None,
     visible: Literal["auto"] | None = None,
     resume: Policy | None = None,
+    nodes: int | None = None,
     seed: int | np.random.Generator | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Solution:
@@ -74,6 +75,9 @@ def solve(
     resume
         A policy of alpha vectors to carry on from, for the point-based methods on a discounted model. Its
         vectors are proven again, and the upper bound starts afresh.
+    nodes
+        Return a controller of at most this many nodes. It sets the size for a method that has one, such as
+        "qclp"; any other's policy is compressed, and `Solution.loss` tells what that loses.
     seed
         For methods that sample. Without one, every solve takes the same course.
     progress
@@ -91,17 +95,15 @@ def solve(
     >>> solution.status, round(solution.lower, 4), solution.policy.action([0.5, 0.5])
     ('converged', 19.3714, 'listen')
     """
-    if not isinstance(model, Model | ImplicitMDP):
-        raise MarkoviaError(
-            f"solve() takes a model, not {type(model).__name__}. To read a file, use load(); for a simulator, POMCP."
-        )
+    if not isinstance(model, Solvable):
+        raise MarkoviaError(f"solve() takes a model, not {type(model).__name__}. To read a file, use load().")
     if visible not in (None, "auto"):
         raise MarkoviaError(
             f"visible can only be 'auto', not {visible!r}. To name the variable, build a MOMDP."
         )
     if visible and isinstance(model, POMDP):
         model = model._with_visible_groups()
-    hidden = isinstance(model, HiddenModel)
+    hidden = isinstance(model, HiddenModel | Simulator)
     budget = Budget(
         tolerance=_amount(tolerance, "the tolerance", POMDP_TOLERANCE if hidden else MDP_TOLERANCE),
         time_limit=_amount(
@@ -119,13 +121,27 @@ def solve(
         if not (chosen._resumes and isinstance(resume, Policy)):
             raise MarkoviaError(f"resume takes a policy and a point-based method; here it is {chosen.name}.")
         resume._origin.check(model, same_numbers=False)
+    if nodes is not None:
+        chosen = _with_nodes(model, chosen, as_count(nodes, "the number of nodes"))
     solution, shortfall = drive(chosen, model, budget, most, progress)
 
-    if solution.status == "stalled":
+    if solution.status == "stalled" and shortfall:
         warn(f"{solution.method} {shortfall}. The bounds hold.")
     elif solution.status == "time_limit" and time_limit is None:
         warn(f"stopped at the default time limit of {budget.time_limit:g} s {shortfall}. The bounds hold.")
     return solution
+
+
+def _with_nodes(model: Solvable, method: Any, nodes: int) -> Method:
+    from markovia.solvers.controllers.compression import Compression
+
+    if hasattr(method, "nodes"):
+        return cast(Method, replace(method, nodes=nodes))
+    if not isinstance(model, HiddenModel):
+        raise MarkoviaError(
+            "nodes is the size of a controller, which is a policy for a POMDP; this is an MDP."
+        )
+    return Compression(nodes, method)
 
 
 def _amount(value: float | None, what: str, default: float) -> float:

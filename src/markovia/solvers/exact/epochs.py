@@ -37,7 +37,7 @@ class Epochs:
         self, model: HiddenModel, budget: Budget, combine: Combine, prune_union: bool, precision: float
     ) -> None:
         self._model, self._budget, self._combine, self._prune_union = model, budget, combine, prune_union
-        self._slices = slices = Slices(model, budget)
+        self.slices = slices = Slices(model, budget)
         self._moves = [slices.moves(states) for states in slices.states]
         self._reward_size = float(np.abs(model._pairs.rewards).max())
         self.precision = precision * min(self._reward_size or 1, 1)
@@ -50,34 +50,46 @@ class Epochs:
         self._first_moves = slices.moves(self._support) if spans else None
 
     def __iter__(self) -> Iterator[Epoch]:
-        model, budget, slices = self._model, self._budget, self._slices
-        discount, horizon = model.discount, model.horizon
-        vectors = [np.ascontiguousarray(model._terms.final[:, states]) for states in slices.states]
+        model, discount, horizon = self._model, self._model.discount, self._model.horizon
+        vectors = [np.ascontiguousarray(model._terms.final[:, states]) for states in self.slices.states]
         history: list[Sequence[Layer]] = []
         earlier: Sequence[Layer] = ()
         lost = rounded = 0.0
         while len(history) != horizon:
             left = math.inf if horizon is None else horizon - len(history) - 1
             held = sum(3 * layer.vectors.nbytes for layers in history for layer in layers)
-            size = max(float(np.abs(block).max()) for block in vectors) + self._reward_size
-            task = Backup(
-                self._combine, self._prune_union, max(self.precision, 1e-14 * size), budget.limits(held)
-            )
-            compared = vectors if left else [None] * len(vectors)
-            layers = budget.map(task, self._moves, list(slices.envelopes(vectors, self._moves)), compared)
+            layers, rounding, below, above = self._backup(vectors, left, held)
             if horizon is not None:
                 history.append(layers)
-
-            rounding, loss = self._relative_error * size, max(layer.loss for layer in layers)
+            loss = max(layer.loss for layer in layers)
             lost, rounded = discount * lost + loss + rounding, discount * rounded + rounding
-            below, above = -(discount**left) * rounded, discount**left * lost
-            if left:
-                weight = weight_of(left, discount)
-                below += weight * (discount * min(layer.least for layer in layers) - 2 * rounding)
-                above += weight * (discount * max(layer.most for layer in layers) + loss + 2 * rounding)
-            step = self._step(layers, earlier, vectors, history, below, above)
-            yield Epoch(layers, vectors, step)
+            below, above = below - discount**left * rounded, above + discount**left * lost
+            yield Epoch(layers, vectors, self._step(layers, earlier, vectors, history, below, above))
             vectors, earlier = [layer.vectors for layer in layers], layers
+
+    def improve(self, vectors: Sequence[Floats]) -> tuple[Sequence[Layer], Step]:
+        """Back up any vectors of a model with no horizon, and bound the optimum by the change."""
+        layers, _, below, above = self._backup(vectors, math.inf, 0)
+        return layers, self._step(layers, (), vectors, (), below, above)
+
+    def _backup(
+        self, vectors: Sequence[Floats], left: float, held: int
+    ) -> tuple[list[Layer], float, float, float]:
+        """Return the layers, their rounding error, and the least and most that `left` more backups would add."""
+        budget, discount = self._budget, self._model.discount
+        size = max(float(np.abs(block).max()) for block in vectors) + self._reward_size
+        task = Backup(
+            self._combine, self._prune_union, max(self.precision, 1e-14 * size), budget.limits(held)
+        )
+        compared = vectors if left else [None] * len(vectors)
+        layers = budget.map(task, self._moves, list(self.slices.envelopes(vectors, self._moves)), compared)
+        rounding, loss = self._relative_error * size, max(layer.loss for layer in layers)
+        if not left:
+            return layers, rounding, 0, 0
+        weight = weight_of(left, discount)
+        below = weight * (discount * min(layer.least for layer in layers) - 2 * rounding)
+        above = weight * (discount * max(layer.most for layer in layers) + loss + 2 * rounding)
+        return layers, rounding, below, above
 
     def _step(
         self,
@@ -88,7 +100,7 @@ class Epochs:
         below: float,
         above: float,
     ) -> Step:
-        model, slices, start, count = self._model, self._slices, self._model.start, len(history)
+        model, slices, start, count = self._model, self.slices, self._model.start, len(history)
         opening = None
         if self._first_moves is None:
             value = sum(
@@ -114,7 +126,7 @@ class Epochs:
 
     def _stage(self, layers: Sequence[Layer], opening: Layer | None, shift: float) -> VectorSet:
         model, more = self._model, [] if opening is None else [(self._support, opening)]
-        parts = [*zip(self._slices.states, layers, strict=True), *more]
+        parts = [*zip(self.slices.states, layers, strict=True), *more]
         blocks = [Block(states, layer.vectors + shift) for states, layer in parts]
         floor = min(value_range(model)[0], *(float(block.values.min()) for block in blocks))
         after = Successors.joined([layer.successors for _, layer in parts])

@@ -1,0 +1,1 @@
+"""Small policies: finite-state controllers, short memories and networks."""

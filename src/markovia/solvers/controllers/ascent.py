@@ -1,0 +1,52 @@
+"""Maximising a smooth function of probabilities with L-BFGS-B."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from markovia.models.arrays import Floats
+from markovia.solvers.budget import Budget
+from markovia.solvers.controllers.stochastic import Odds
+
+# A weight never quite reaches 0, so that no row's sum can.
+FLOOR = 1e-12
+SECONDS_A_ROUND = 1.0
+
+
+class _Pause(Exception):  # noqa: N818
+    """Leaves the solver, so that its best point so far can be reported."""
+
+
+def maximise(function: Callable[[Odds], tuple[float, Odds]], odds: Odds, budget: Budget) -> Iterator[Odds]:
+    """Yield ever better probabilities, ending at a point where the Karush-Kuhn-Tucker conditions hold.
+
+    The variables are weights that are not negative, and each row of probabilities is its weights over their sum.
+    """
+    from scipy.optimize import Bounds, minimize
+
+    best, slope = function(odds)
+    unit = max(float(np.abs(odds.centred(slope).flat()).max()), 1e-100)
+
+    def objective(flat: Floats) -> tuple[float, Floats]:
+        nonlocal best, odds
+        if budget.elapsed > pause and best > before:
+            raise _Pause
+        weights = odds.like(flat)
+        value, slope = function(point := weights.normalised())
+        if value > best:
+            best, odds = value, point
+        parts = (
+            g / w.sum(axis=-1, keepdims=True) for g, w in zip(point.centred(slope), weights, strict=True)
+        )
+        return -value / unit, -Odds(*parts).flat() / unit
+
+    while True:
+        before, pause = best, budget.elapsed + min(SECONDS_A_ROUND, budget.remaining / 3)
+        with contextlib.suppress(_Pause):
+            options = {"maxiter": 100, "ftol": 1e-10, "gtol": 1e-9}
+            start = np.maximum(odds.flat(), FLOOR)
+            minimize(objective, start, jac=True, method="L-BFGS-B", bounds=Bounds(FLOOR, 1), options=options)  # type: ignore[call-overload]
+        yield odds
+        if best - before <= max(budget.tolerance / 10, 1e-9 * abs(best)):
+            return

@@ -1,0 +1,145 @@
+"""The Markov chain over (state, node) that a controller makes of a model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from markovia.models.arrays import EPSILON, Floats, Integers, Sparse, from_rows, row_of_each_entry, runs
+from markovia.policies.machine import Machine
+from markovia.solvers.controllers.tables import Tables
+from markovia.solvers.linear import LinearSystem
+
+SEARCH_ACCURACY = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """The chain in two factors, which are far smaller than their product.
+
+    The model's moves lead from (state, node) to (arrival, node), weighted by the node's `choices`. `routing`
+    leads on, through the signal and the controller's edges, to (state, node).
+    """
+
+    tables: Tables
+    choices: Floats
+    routing: Any
+
+    @classmethod
+    def of(cls, tables: Tables, machine: Machine, every_action: bool = False) -> "Chain":
+        """Return a machine's chain. With `every_action`, its choices may be replaced by any others."""
+        size, seen = len(machine), tables.by_event
+        nodes, events = np.nonzero((machine.choices[:, tables.event_actions] > 0) | every_action)
+        rows = (nodes * tables.n_actions + tables.event_actions[events]) * tables.n_signals
+        edges = machine.edges[rows + tables.event_signals[events]]
+        staying = np.flatnonzero(np.diff(edges.indptr) == 0)
+        owners = np.append(row_of_each_entry(edges), staying)
+        targets, chances = (
+            np.append(edges.indices, nodes[staying]),
+            np.append(edges.data, np.ones(len(staying))),
+        )
+        counts = np.diff(seen.indptr)[events[owners]]
+        tables.budget.require(64 * int(counts.sum()) + 40 * size * seen.shape[1])
+        entries = runs(seen.indptr[events[owners]], counts)
+        arrivals = seen.indices[entries].astype(np.int64)
+        places = (
+            arrivals * size + np.repeat(nodes[owners], counts),
+            arrivals % tables.n_states * size + np.repeat(targets, counts),
+        )
+        shape = (seen.shape[1] * size, tables.n_states * size)
+        routing = sparse.coo_array((seen.data[entries] * np.repeat(chances, counts), places), shape=shape)
+        return cls(tables, machine.choices, routing)
+
+    @classmethod
+    def dense(cls, tables: Tables, choices: Floats, edges: Floats) -> "Chain":
+        """Return the chain of edge probabilities given by event, node and next node."""
+        size, count = len(choices), tables.emissions.shape[0]
+        blocks = np.asarray(tables.emissions @ edges.reshape(len(edges), -1)).reshape(count, size, size)
+        layout = (blocks, np.arange(count) % tables.n_states, np.arange(count + 1))
+        return cls(tables, choices, sparse.bsr_array(layout, shape=(count * size, tables.n_states * size)))
+
+    @cached_property
+    def _taken(self) -> Floats:
+        return np.repeat(self.choices.T, self.tables.n_states, axis=0)
+
+    @cached_property
+    def _reversed(self) -> Any:
+        return self.routing.T
+
+    def routed(self, values: Floats) -> Floats:
+        """Return the value of each (arrival, node), before its signal is seen."""
+        return np.asarray(self.routing @ values.ravel()).reshape(-1, len(self.choices))
+
+    def expected(self, values: Floats) -> Floats:
+        """Return the expectation of some values after one step."""
+        return np.asarray(self.tables.moves @ (self._taken * self.routed(values)))
+
+    def pushed(self, weights: Floats) -> Floats:
+        """Return where some weights are after one step."""
+        arriving = self._taken * (self.tables.arriving @ weights.reshape(-1, len(self.choices)))
+        return np.asarray(self._reversed @ arriving.ravel()).reshape(-1, len(self.choices))
+
+    def matrix(self) -> Sparse:
+        """Return the product of the two factors."""
+        moves = sparse.kron(self.tables.moves, sparse.eye_array(len(self.choices)), format="csr")
+        whole = sparse.csr_array(moves @ (sparse.diags_array(self._taken.ravel()) @ self.routing.tocsr()))
+        whole.eliminate_zeros()
+        return from_rows(whole.indptr, whole.indices, whole.data, whole.shape[1])
+
+    def values(self, guess: Floats | None = None, accuracy: float = SEARCH_ACCURACY) -> Floats:
+        """Return the discounted value of each (state, node)."""
+        return self._solve(False, self.tables.rewards @ self.choices.T, guess, accuracy)
+
+    def first_weights(self, starts: Integers) -> Floats:
+        model, weights = self.tables.model, np.zeros((self.tables.n_states, len(self.choices)))
+        weights[np.arange(len(weights)), np.repeat(starts, model._n_hidden)] = model.start
+        return weights
+
+    def occupancy(
+        self, starts: Integers, guess: Floats | None = None, accuracy: float = SEARCH_ACCURACY
+    ) -> Floats:
+        """Return the discounted number of visits to each (state, node)."""
+        return np.maximum(self._solve(True, self.first_weights(starts), guess, accuracy), 0)
+
+    def _solve(self, backwards: bool, right: Floats, guess: Floats | None, accuracy: float) -> Floats:
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        tables, step = self.tables, self.pushed if backwards else self.expected
+        scale = float(np.abs(right).max()) or 1.0
+
+        def product(x: Floats) -> Floats:
+            tables.budget.check()
+            return np.ravel(x) - tables.discount * step(x).ravel()
+
+        start = np.zeros(right.size) if guess is None or guess.shape != right.shape else guess.ravel() / scale
+        accuracy = max(accuracy, 8 * EPSILON / (1 - tables.discount))
+        operator = LinearOperator((right.size,) * 2, product, dtype=np.float64)
+        target = right.ravel() / scale
+        solution = _by_bicgstab(operator, product, target, start, accuracy)
+        if solution is None:
+            solution, stuck = gmres(operator, target, start, rtol=accuracy, restart=40, maxiter=10)
+            if stuck:
+                chain = self.matrix()
+                system = sparse.eye_array(right.size) - tables.discount * (chain.T if backwards else chain)
+                solution = LinearSystem(sparse.csr_array(system), tables.budget).solve(target, accuracy)
+        return np.asarray(scale * solution.reshape(right.shape))
+
+
+def _by_bicgstab(
+    operator: Any, product: Callable[[Floats], Floats], right: Floats, start: Floats, accuracy: float
+) -> Floats | None:
+    """Return a solution, unless the method breaks down, as it can on a chain with much symmetry."""
+    from scipy.sparse.linalg import bicgstab
+
+    for _ in range(2):
+        with np.errstate(all="ignore"):
+            start = bicgstab(operator, right, start, rtol=accuracy, maxiter=150)[0]
+            error = np.linalg.norm(right - product(start))
+        if error <= 4 * accuracy * np.linalg.norm(right):
+            return start
+        if not error < 1e6 * np.linalg.norm(right):
+            break
+    return None

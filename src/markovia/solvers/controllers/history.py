@@ -1,0 +1,160 @@
+"""Searching among the policies that remember the last few steps."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from markovia.models.arrays import Floats, Integers, as_count
+from markovia.models.hidden import HiddenModel
+from markovia.policies.history import HistoryPolicy
+from markovia.policies.machine import Machine
+from markovia.solvers.budget import Budget
+from markovia.solvers.controllers.ascent import maximise
+from markovia.solvers.controllers.best import Best, ControllerMethod
+from markovia.solvers.controllers.chain import Chain
+from markovia.solvers.controllers.stochastic import Odds
+from markovia.solvers.controllers.tables import Tables
+from markovia.solvers.method import Step
+
+
+@dataclass(frozen=True)
+class FiniteHistory(ControllerMethod):
+    """A table from the last few actions and observations to an action.
+
+    Finding the best table is NP-hard, so this is a local search with restarts. It climbs the exact gradient among
+    stochastic tables, and then changes the actions of the nearest deterministic one while that gains.
+
+    Parameters
+    ----------
+    length
+        The number of steps remembered.
+    actions
+        False remembers the observations alone.
+    stochastic
+        Allow actions to be drawn at random, which can be strictly better when the memory is short.
+    restarts
+        The number of starting points.
+    """
+
+    name = "finite-history"
+    length: int = 1
+    actions: bool = True
+    stochastic: bool = True
+    restarts: int = 5
+
+    def __post_init__(self) -> None:
+        as_count(self.length, "the length of the history")
+        as_count(self.restarts, "the number of restarts")
+
+    def _steps(self, model: HiddenModel, budget: Budget) -> Iterator[Step]:
+        tables = Tables(model, budget)
+        windows, machine = _windows(tables, self.length, self.actions)
+        best = Best(tables)
+        best.machine = replace(machine, choices=np.repeat(best.machine.choices, len(machine), axis=0))
+        best.wrap = lambda *parts: HistoryPolicy(*parts, windows, self.actions)
+        yield best.step(counted=False)
+        table = _Table(Chain.of(tables, machine, every_action=True), machine.starts)
+        for attempt in range(self.restarts):
+            logits = budget.random.normal(scale=min(attempt, 3), size=machine.choices.shape)
+            for odds in maximise(table.gradient, Odds(logits, np.ones((0, 1, 1))).softmax(), budget):
+                choices = odds.rounded(1e-6).choices if self.stochastic else _sure(odds.choices)
+                best.offer(replace(machine, choices=choices), tidy=False)
+                yield best.step()
+            for choices in table.climb(_sure(odds.choices)):
+                best.offer(replace(machine, choices=choices), tidy=False, allowance=1e-9 * tables.scale)
+                yield best.step()
+        yield best.step(done=True, counted=False)
+
+
+@dataclass(frozen=True)
+class Reactive(FiniteHistory):
+    """The smallest `FiniteHistory`: the action depends on the latest observation alone."""
+
+    name = "reactive"
+    length: int = field(default=1, init=False)
+    actions: bool = field(default=False, init=False)
+
+
+def _sure(scores: Floats) -> Floats:
+    return 1.0 * (scores.argmax(axis=1)[:, None] == np.arange(scores.shape[1]))
+
+
+def _windows(tables: Tables, length: int, with_actions: bool) -> tuple[Integers, Machine]:
+    """Return every window whose neighbouring steps can follow one another, and the machine that slides it."""
+    codes = tables.event_actions * tables.n_signals * with_actions + tables.event_signals
+    symbols, symbol_of = np.unique(codes, return_inverse=True)
+    arrivals = tables.by_event.copy()
+    arrivals.indices %= tables.n_states
+    tables.refuse_beyond(24.0 * len(codes) ** 2, f"a table of {len(symbols):,} histories")
+    # Which event can follow which symbol. The last row stands for the start, where any can.
+    follows = np.zeros((len(symbols) + 1, len(codes)), dtype=bool)
+    np.logical_or.at(follows, symbol_of, (arrivals @ tables.moves @ tables.emissions).toarray() > 0)
+    follows[-1] = True
+    steps = np.zeros((len(symbols), len(symbols) + 1), dtype=bool)
+    np.logical_or.at(steps, symbol_of, follows.T)
+
+    count, ending = 1.0, np.ones(len(symbols))
+    for done in range(1, length + 1):
+        count += float(ending.sum())
+        size = count * (
+            80 * tables.emissions.nnz + 100 * tables.emissions.shape[0] + 30 * len(codes) + 8 * length
+        )
+        if done == length or size > 1e30 or done > 10_000:
+            tables.refuse_beyond(
+                size * (length / done), f"a table of {'over ' * (done < length)}{count:,.0f} histories"
+            )
+            break
+        ending = steps[:, :-1] @ ending
+
+    number, edges = {(-1,) * length: 0}, []
+    queue = list(number)
+    for node, window in enumerate(queue):
+        for event in np.flatnonzero(follows[window[-1]]).tolist():
+            after = (*window[1:], int(symbol_of[event]))
+            if number.setdefault(after, len(queue)) == len(queue):
+                queue.append(after)
+            edges.append((node, event, number[after]))
+    nodes, events, targets = np.array(edges).T
+    listed = (nodes, tables.event_actions[events], tables.event_signals[events], targets, np.ones(len(nodes)))
+    uniform = np.full((len(queue), tables.n_actions), 1 / tables.n_actions)
+    starts = np.zeros(tables.model._n_visible, dtype=np.int64)
+    return np.append(symbols, -1)[np.array(queue)], Machine.of(uniform, tables.n_signals, listed, starts)
+
+
+class _Table:
+    """The value of a table of action probabilities. Each solve starts from the one before."""
+
+    def __init__(self, chain: Chain, starts: Integers) -> None:
+        self._chain, self._starts = chain, starts
+        self._values: Floats | None = None
+        self._visits: Floats | None = None
+
+    def gradient(self, odds: Odds) -> tuple[float, Odds]:
+        chain, tables = replace(self._chain, choices=odds.choices), self._chain.tables
+        self._values = values = chain.values(self._values)
+        self._visits = visits = chain.occupancy(self._starts, self._visits)
+        later = ((tables.arriving @ visits) * chain.routed(values)).reshape(
+            tables.n_actions, tables.n_states, -1
+        )
+        slope = visits.T @ tables.rewards + tables.discount * later.sum(axis=1).T
+        return tables.at_start(values, self._starts), Odds(slope, 0 * odds.edges)
+
+    def climb(self, choices: Floats) -> Iterator[Floats]:
+        """Yield a deterministic table, then better ones: the most promising changes together, or one by one."""
+        nothing, least = np.ones((0, 1, 1)), 1e-7 * self._chain.tables.scale
+        value, slope = self.gradient(Odds(choices, nothing))
+        while True:
+            yield choices
+            gains = Odds(choices, nothing).centred(slope).choices.max(axis=1)
+            order, greedy = np.argsort(-gains)[: np.count_nonzero(gains > least)], _sure(slope.choices)
+            groups = [order[: len(order) >> k] for k in range(len(order).bit_length())]
+            for nodes in groups + [order[[k]] for k in range(1, len(order))[:20]]:
+                trial = choices.copy()
+                trial[nodes] = greedy[nodes]
+                found, gradient = self.gradient(Odds(trial, nothing))
+                if found > value + least:
+                    choices, value, slope = trial, found, gradient
+                    break
+            else:
+                return
