@@ -14,3 +14,7 @@ Horizon = Annotated[int | None, Option(metavar="N", help="Stop after this many d
 Criterion = Annotated[str | None, Option(metavar="NAME", help="'average' for the reward per step.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Make sampling repeatable.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Threads = Annotated[int, Option(metavar="N", help="The most threads to use.")]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Share the work among the workers of this Dask scheduler.")
+]

@@ -8,8 +8,9 @@ import typer
 from typer import Option
 
 import markovia as mv
+from markovia.cli.cluster import executor_for
 from markovia.cli.live import live_bounds
-from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile, Seed
+from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile, Scheduler, Seed, Threads
 from markovia.cli.output import bounds_text, model_rows, print_json, print_table
 from markovia.errors import plural
 
@@ -38,7 +39,8 @@ def solve(
         float | None,
         Option(metavar="SECONDS", help="None for an MDP, 30 for a POMDP. Loading is not counted."),
     ] = None,
-    threads: Annotated[int, Option(metavar="N", help="The most threads to use.")] = 1,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
     memory_limit: Annotated[
         float | None, Option(metavar="MB", help="For a POMDP's vectors and beliefs; 4000.")
     ] = None,
@@ -67,13 +69,14 @@ def solve(
     if output is not None:
         writer_for(output, "policy", model._kind)
     earlier = None if resume is None else mv.load_policy(resume, model)
-    with live_bounds() as progress:
+    with executor_for(scheduler) as executor, live_bounds() as progress:
         solution = mv.solve(
             model,
             method,
             tolerance=tolerance,
             time_limit=time_limit,
             threads=threads,
+            executor=executor,
             memory_limit=memory_limit,
             visible=cast(Any, visible),
             resume=earlier,

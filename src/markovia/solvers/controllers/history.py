@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from markovia.models.arrays import Floats, Integers, as_count
+from markovia.models.arrays import Floats, Integers, as_count, from_rows
 from markovia.models.hidden import HiddenModel
 from markovia.policies.history import HistoryPolicy
 from markovia.policies.machine import Machine
@@ -84,8 +84,8 @@ def _windows(tables: Tables, length: int, with_actions: bool) -> tuple[Integers,
     """Return every window whose neighbouring steps can follow one another, and the machine that slides it."""
     codes = tables.event_actions * tables.n_signals * with_actions + tables.event_signals
     symbols, symbol_of = np.unique(codes, return_inverse=True)
-    arrivals = tables.by_event.copy()
-    arrivals.indices %= tables.n_states
+    seen = tables.by_event
+    arrivals = from_rows(seen.indptr, seen.indices % tables.n_states, seen.data, tables.n_states)
     tables.refuse_beyond(24.0 * len(codes) ** 2, f"a table of {len(symbols):,} histories")
     # Which event can follow which symbol. The last row stands for the start, where any can.
     follows = np.zeros((len(symbols) + 1, len(codes)), dtype=bool)
