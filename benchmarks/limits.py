@@ -18,8 +18,11 @@ def run(options):
         model, overruns, right = mv.load(MODELS / name), {}, True
         known = known_intervals(name)
         for method in list(methods_for(model))[1:]:
-            with warnings.catch_warnings(action="ignore", category=mv.MarkoviaWarning):
-                solution, seconds = timed(mv.solve, model, method, time_limit=SECONDS)
+            try:
+                with warnings.catch_warnings(action="ignore", category=mv.MarkoviaWarning):
+                    solution, seconds = timed(mv.solve, model, method, time_limit=SECONDS)
+            except mv.MarkoviaError:  # Refused at once, as too large.
+                continue
             overruns[method] = seconds - SECONDS
             right = right and all(overlaps((solution.lower, solution.upper), x) for x in known)
         worst = max(overruns, key=overruns.get)

@@ -201,6 +201,19 @@ def worst_overclaim(model, policy):
     return worst
 
 
+def machine_values(model, machine):
+    """A discounted controller's value by node and state, to maximise."""
+    outcomes, rewards = joint(model)
+    size = len(machine)
+    edges = machine.edges.toarray().reshape(size, *outcomes.shape[:2], size)
+    edges += ~edges.any(axis=3, keepdims=True) * np.eye(size)[:, None, None, :]
+    chain = np.einsum("na,naom,aost->nsmt", machine.choices, edges, outcomes).reshape(
+        size * model.n_states, -1
+    )
+    paid = (machine.choices @ rewards.T).ravel()
+    return np.linalg.solve(np.eye(len(chain)) - model.discount * chain, paid).reshape(size, -1)
+
+
 def assert_same_model(a, b):
     assert type(a) is type(b)
     for name in ("states", "actions", "discount", "horizon", "criterion", "objective", "terminal"):

@@ -1,4 +1,4 @@
-"""Every method that is not exact, on every POMDP that it accepts, against brute force over histories."""
+"""Every point-based method, on every POMDP that it accepts, against brute force over histories."""
 
 import functools
 
@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import markovia as mv
-from markovia.solvers.registry import methods_for
+from markovia.solvers.registry import METHODS, methods_for
 from tests.oracles import (
     pomdp_bracket,
     random_momdp,
@@ -27,9 +27,8 @@ MAKERS = {
     "goals": random_with_goal,
 }
 SMALL = {"pbvi": mv.PBVI(30), "perseus": mv.Perseus(30), "grid": mv.BeliefGrid(30)}
-# The exact methods have their own file, and "auto" is one of the others.
-OTHERS = ("incremental-pruning", "witness", "enumeration", "auto")
-MATRIX = [(kind, x) for kind, make in MAKERS.items() for x in methods_for(make(0)) if x not in OTHERS]
+POINT_BASED = [name for name, home in METHODS.items() if home.startswith("pointbased.")]
+MATRIX = [(kind, x) for kind, make in MAKERS.items() for x in methods_for(make(0)) if x in POINT_BASED]
 
 
 @pytest.mark.filterwarnings("ignore:.*can get no further")

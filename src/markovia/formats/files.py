@@ -120,11 +120,11 @@ def save(item: Model | Policy, path: PathLike, /) -> None:
         hint = " Pass solution.policy." if hasattr(item, "policy") else ""
         raise MarkoviaError(f"save() takes an explicit model or a policy, not {type(item).__name__}.{hint}")
     target = as_path(path)
-    if isinstance(item, Policy) and item._origin.kind in _HIDDEN and ".npz" not in target.name.lower():
-        if not hasattr(item, "_as_vectors"):
-            raise MarkoviaError(
-                f"{target}: this policy has no alpha vectors, so it can only be saved as .npz."
-            )
+    no_vectors = (
+        isinstance(item, Policy) and item._origin.kind in _HIDDEN and not hasattr(item, "_as_vectors")
+    )
+    if no_vectors and _extension(target) != ".npz":
+        raise MarkoviaError(f"{target}: this policy has no alpha vectors, so it can only be saved as .npz.")
     write = writer_for(
         target, *(("model", item._kind) if isinstance(item, Model) else ("policy", item._origin.kind))
     )
@@ -137,11 +137,15 @@ def writer_for(path: Path, noun: str, kind: str) -> Callable[[Any, IO[bytes]], N
     writers = {
         extension: name for extension, (name, kinds) in every.items() if kinds is None or kind in kinds
     }
-    extension = Path(path.name.lower().removesuffix(".gz")).suffix
+    extension = _extension(path)
     if extension not in writers:
         raise MarkoviaError(f"{path}: the file of this {noun} must end in {' or '.join(writers)}.")
     check_writable(path)
     return _function(writers[extension])
+
+
+def _extension(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def _is_ours(source: Source) -> bool:

@@ -85,6 +85,11 @@ class ControllerPolicy(Policy):
         """Return the action of the best node for a belief; a stochastic node draws one."""
         return _draw(self.probabilities(x), as_generator(seed))
 
+    def reduced(self) -> "ControllerPolicy":
+        """Return the same controller without its unreachable nodes, and with equivalent ones merged."""
+        machine, kept = self._machine.reduced()
+        return ControllerPolicy(self._origin, machine, None if self._vectors is None else self._vectors[kept])
+
     def graph(self) -> PolicyGraph:
         """Return the nodes and edges of a deterministic controller."""
         actions, follow = self._table()

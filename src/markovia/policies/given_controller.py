@@ -33,7 +33,7 @@ def make_controller(model: HiddenModel, rule: Any) -> ControllerPolicy:
             signal, what = model._signal_index(seen), f"the successors of node {name!r} on {seen!r}"
             for target, chance in _chances(after, names, what):
                 edges += [(node, action, signal, target, chance) for action in np.flatnonzero(choices[node])]
-    table = np.reshape(edges, (-1, 5)).T
+    table = np.array(edges, dtype=float).reshape(-1, 5).T
     nodes, actions, signals, targets = table[:4].astype(np.int64)
     starts = np.zeros(model._n_visible, dtype=np.int64)
     machine = Machine.of(

@@ -1,5 +1,6 @@
 """The limits of one solve, and the threads it may use."""
 
+import atexit
 import math
 import threading
 import time
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from markovia.policies.policy import Policy
 
 Result = TypeVar("Result")
+SECONDS_AT_EXIT = 2.0
 
 
 class Stop(Exception):  # noqa: N818
@@ -172,5 +174,11 @@ class Budget:
                 future.set_exception(error)
 
         self.check()
-        threading.Thread(target=run, daemon=True).start()
-        return self._result(future)
+        thread = threading.Thread(target=run, daemon=True)
+        thread.start()
+        try:
+            return self._result(future)
+        except (Stop, KeyboardInterrupt):
+            # A thread that returns from C++ while the interpreter shuts down aborts the process.
+            atexit.register(thread.join, SECONDS_AT_EXIT)
+            raise

@@ -39,9 +39,9 @@ def tidied(tables: Tables, machine: Machine) -> Machine:
     reached, count = chain.first_weights(machine.starts) > 0, 0
     while count < (count := int(reached.sum())):
         tables.budget.check()
-        reached |= chain.pushed(1.0 * reached) > 0
+        reached |= chain.pushed(reached.astype(float)) > 0
     possible = np.zeros((len(machine), tables.n_actions, tables.n_signals), dtype=bool)
-    possible[:, tables.event_actions, tables.event_signals] = tables.chances(1.0 * reached).T > 0
+    possible[:, tables.event_actions, tables.event_signals] = tables.chances(reached.astype(float)).T > 0
     nodes, actions, signals, targets, chances = machine.listed()
     kept = possible[nodes, actions, signals]
     edges = (nodes[kept], actions[kept], signals[kept], targets[kept], chances[kept])

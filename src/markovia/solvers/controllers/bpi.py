@@ -11,7 +11,7 @@ from markovia.policies.machine import Machine
 from markovia.solvers.budget import Budget
 from markovia.solvers.controllers.best import Best, ControllerMethod, blind_machine
 from markovia.solvers.controllers.chain import Chain
-from markovia.solvers.controllers.node_program import improve_node
+from markovia.solvers.controllers.node_program import batches, improve_nodes
 from markovia.solvers.controllers.stochastic import Odds, machine_of, odds_of, refuse_too_many
 from markovia.solvers.controllers.tables import Tables
 from markovia.solvers.method import Step
@@ -93,14 +93,15 @@ class Iterate:
         """Solve each node's program. Return the most that a node gained, and the beliefs at which they touch."""
         tables, visits, gain = self._tables, self._evaluate(), 0.0
         tangents, mass = np.empty(visits.shape), visits.sum(axis=0)
-        for node in np.argsort(-mass).tolist():
-            weights = (visits[:, node] + 1e-9) / (mass[node] + 1e-9 * tables.n_states)
-            tangents[:, node], found = improve_node(
-                tables, self.odds, self.values, node, weights if self._biased else None
-            )
-            if found is not None:
-                gain = max(gain, float(weights @ (found.vector - self.values[:, node])))
-                self.odds.choices[node], self.odds.edges[:, node], self.values[:, node] = found
+        for nodes in batches(tables, np.argsort(-mass)):
+            weights = (visits[:, nodes] + 1e-9) / (mass[nodes] + 1e-9 * tables.n_states)
+            found = improve_nodes(tables, self.odds, self.values, nodes, weights if self._biased else None)
+            tangents[:, nodes], gains = found.beliefs, found.vectors - self.values[:, nodes]
+            better = (gains.min(axis=0) > -1e-12 * tables.scale) & (gains.max(axis=0) > 1e-10 * tables.scale)
+            gain = float((weights * gains).sum(axis=0)[better].max(initial=gain))
+            self.odds.choices[nodes[better]] = found.odds.choices[better]
+            self.odds.edges[:, nodes[better]] = found.odds.edges[:, better]
+            self.values[:, nodes[better]] = found.vectors[:, better]
         visits = self._evaluate()
         used = visits.sum(axis=0) > 1e-9
         return gain / (1 - tables.discount), np.hstack(

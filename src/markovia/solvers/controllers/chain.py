@@ -36,7 +36,7 @@ class Chain:
         rows = (nodes * tables.n_actions + tables.event_actions[events]) * tables.n_signals
         edges = machine.edges[rows + tables.event_signals[events]]
         staying = np.flatnonzero(np.diff(edges.indptr) == 0)
-        owners = np.append(row_of_each_entry(edges), staying)
+        owners: Integers = np.append(row_of_each_entry(edges), staying)
         targets, chances = (
             np.append(edges.indices, nodes[staying]),
             np.append(edges.data, np.ones(len(staying))),
@@ -79,7 +79,7 @@ class Chain:
 
     def pushed(self, weights: Floats) -> Floats:
         """Return where some weights are after one step."""
-        arriving = self._taken * (self.tables.arriving @ weights.reshape(-1, len(self.choices)))
+        arriving = self._taken * self.tables.arrived(weights.reshape(-1, len(self.choices)))
         return np.asarray(self._reversed @ arriving.ravel()).reshape(-1, len(self.choices))
 
     def matrix(self) -> Sparse:

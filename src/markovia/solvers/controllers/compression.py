@@ -159,7 +159,8 @@ class _Visits:
         steps = run_policy(tables.model, policy, count, int(budget.random.integers(2**62)), budget)
         beliefs, actions, signals = zip(*((crowd.beliefs, a, z) for crowd, a, _, z in steps), strict=True)
         # Between the square roots of beliefs, the product is Bhattacharyya's measure of their likeness.
-        self._roots: Sparse = sparse.csr_array(sparse.vstack(beliefs, format="csr")).sqrt()
+        self._roots: Sparse = sparse.csr_array(sparse.vstack(beliefs, format="csr"))
+        np.sqrt(self._roots.data, out=self._roots.data)
         self._actions, self._signals = np.concatenate(actions), np.concatenate(signals)
         self._weights = np.repeat(max(tables.discount, 0.5) ** np.arange(len(actions)), count)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -52,7 +53,7 @@ class FiniteHistory(ControllerMethod):
         windows, machine = _windows(tables, self.length, self.actions)
         best = Best(tables)
         best.machine = replace(machine, choices=np.repeat(best.machine.choices, len(machine), axis=0))
-        best.wrap = lambda *parts: HistoryPolicy(*parts, windows, self.actions)
+        best.wrap = partial(HistoryPolicy, windows=windows, with_actions=self.actions)
         yield best.step(counted=False)
         table = _Table(Chain.of(tables, machine, every_action=True), machine.starts)
         for attempt in range(self.restarts):
@@ -77,7 +78,7 @@ class Reactive(FiniteHistory):
 
 
 def _sure(scores: Floats) -> Floats:
-    return 1.0 * (scores.argmax(axis=1)[:, None] == np.arange(scores.shape[1]))
+    return np.asarray(np.eye(scores.shape[1])[scores.argmax(axis=1)])
 
 
 def _windows(tables: Tables, length: int, with_actions: bool) -> tuple[Integers, Machine]:
@@ -134,9 +135,7 @@ class _Table:
         chain, tables = replace(self._chain, choices=odds.choices), self._chain.tables
         self._values = values = chain.values(self._values)
         self._visits = visits = chain.occupancy(self._starts, self._visits)
-        later = ((tables.arriving @ visits) * chain.routed(values)).reshape(
-            tables.n_actions, tables.n_states, -1
-        )
+        later = (tables.arrived(visits) * chain.routed(values)).reshape(tables.n_actions, tables.n_states, -1)
         slope = visits.T @ tables.rewards + tables.discount * later.sum(axis=1).T
         return tables.at_start(values, self._starts), Odds(slope, 0 * odds.edges)
 

@@ -150,7 +150,7 @@ def search(draft: Draft, most: int, patience: int = 12) -> Iterator[Draft]:
         actions, follow = new_nodes(draft, 4 + failures + size // 4)
         count = min(max(1, size // 4 >> failures) if size < most else 1, len(actions), max(most - size, 1))
         picks = np.arange(count) if failures == 0 else random.permutation(len(actions))[:count]
-        places = np.arange(size, size + count)
+        places: Integers = np.arange(size, size + count)
         if size >= most:
             places = spare_nodes(draft)[[random.integers(min(1 + failures // 2, size))]]
         trial = with_new_nodes(draft, places, actions[picks], follow[picks])

@@ -88,7 +88,12 @@ class NeuralValueIteration(ControllerMethod):
         regressor = budget.wait(lambda: extra("sklearn.neural_network", "learn").MLPRegressor)
         networks = _Networks(
             [
-                regressor(self.layers, alpha=1e-6, learning_rate_init=3e-3, random_state=int(seed))
+                regressor(
+                    hidden_layer_sizes=self.layers,
+                    alpha=1e-6,
+                    learning_rate_init=3e-3,
+                    random_state=int(seed),
+                )
                 for seed in random.integers(2**31, size=count)
             ],
             budget,
@@ -99,7 +104,7 @@ class NeuralValueIteration(ControllerMethod):
             beliefs, windows = self._sample(model, policy, budget, 0.2 if networks.fitted else 1)
             shown = inputs(beliefs, windows)
             if not networks.fitted:
-                networks.fit(shown, beliefs @ sighted.reshape(model.n_states, -1))
+                networks.fit(shown, np.asarray(beliefs @ sighted.reshape(model.n_states, -1)))
             backup = _Backup(tables, inputs, beliefs, windows)
             for _ in range(BACKUPS_A_ROUND):
                 networks.fit(shown, backup(NetworkPolicy(origin, inputs, networks.weights())))

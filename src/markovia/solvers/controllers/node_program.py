@@ -1,94 +1,121 @@
-"""The linear program that improves one node of a stochastic controller."""
+"""The linear program that improves a node of a stochastic controller.
+
+Its variables are the probability of each action, and of each edge together with its action. An event's edges sum
+to its action's probability. Small programs cost less to solve than to set up, so several go to HiGHS as one.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from markovia.models.arrays import Flags, Floats, Sparse, from_rows, offsets, runs
+from markovia.models.arrays import (
+    Flags,
+    Floats,
+    Integers,
+    Sparse,
+    from_rows,
+    offsets,
+    row_of_each_entry,
+    runs,
+)
 from markovia.solvers.controllers.stochastic import Odds
 from markovia.solvers.controllers.tables import Tables
 from markovia.solvers.mdp.highs import minimise
 
-# With more edges than this, the program starts with a few, and its multipliers say which to add (Hansen, 2008).
+# With more edges than this, a program starts with a few, and its multipliers say which to add (Hansen, 2008).
 ALL_AT_ONCE = 600
 MOST_ROUNDS = 6
+ENTRIES_A_BATCH = 4000
 
 
-class Node(NamedTuple):
-    """A node's action probabilities, its edge probabilities by event, and its value after one step."""
+class Proposal(NamedTuple):
+    """New forms of some nodes, their values after one step, and the beliefs at which they are hardest to improve."""
 
-    choices: Floats
-    edges: Floats
-    vector: Floats
+    odds: Odds
+    vectors: Floats
+    beliefs: Floats
 
 
-def improve_node(
-    tables: Tables, odds: Odds, values: Floats, node: int, weights: Floats | None
-) -> tuple[Floats, Node | None]:
-    """Return the belief at which a node is hardest to improve, and a form of it that is nowhere worse, if any.
+def batches(tables: Tables, nodes: Integers) -> list[Integers]:
+    """Split nodes into those whose programs are solved together."""
+    size = max(1, ENTRIES_A_BATCH // (tables.n_states * len(tables.event_actions)))
+    return np.array_split(nodes, -(-len(nodes) // size))
 
-    The variables are the probability of each action, and of each edge together with its action. An event's edges
-    sum to its action's probability. The objective is the gain at `weights`, or with None, the least in any state.
+
+def improve_nodes(
+    tables: Tables, odds: Odds, values: Floats, nodes: Integers, weights: Floats | None
+) -> Proposal:
+    """Return a form of each node that is nowhere worse, but for the solver's rounding.
+
+    The objective is the gain at the node's column of `weights`, or with None, the least gain in any state.
     """
-    old = values[:, node]
-    belief = np.full(len(old), 1 / len(old)) if weights is None else weights
-    allowed, found = (odds.edges[:, node] > 0) | (odds.edges[:, node].size <= ALL_AT_ONCE), None
+    old, own = values[:, nodes], Odds(odds.choices[nodes], odds.edges[:, nodes])
+    found = Proposal(own, old, np.full(old.shape, 1 / len(old)) if weights is None else weights)
+    allowed = (own.edges > 0) | (own.edges[:, 0].size <= ALL_AT_ONCE)
     for attempt in range(MOST_ROUNDS):
-        wanted = tables.backup(belief[:, None], values)[1][:, 0]
-        if attempt and allowed[np.arange(len(wanted)), wanted].all():
+        wanted = tables.backup(found.beliefs, values)[1][:, :, None]
+        if attempt and np.take_along_axis(allowed, wanted, axis=2).all():
             break
-        allowed[np.arange(len(wanted)), wanted] = True
+        np.put_along_axis(allowed, wanted, True, axis=2)
         if (solved := _solve(tables, values, old, allowed, weights)) is None:
             break
-        belief, found = solved
-    gain = np.zeros(1) if found is None else (found.vector - old) / tables.scale
-    return belief, found if gain.min() > -1e-12 and gain.max() > 1e-10 else None
+        found = solved
+    return found
 
 
-def _columns(tables: Tables, values: Floats, allowed: Flags) -> Sparse:
-    """Return what each action, and then each allowed edge, adds to the value of each state."""
-    seen, (events, targets) = tables.by_event, np.nonzero(allowed)
+def _columns(tables: Tables, values: Floats, events: Integers, targets: Integers) -> Sparse:
+    """Return what each of some edges adds to the value of each state."""
+    seen = tables.by_event
     counts = np.diff(seen.indptr)[events]
     entries = runs(seen.indptr[events], counts)
     arrivals = seen.indices[entries]
     worth = (
         tables.discount * seen.data[entries] * values[arrivals % tables.n_states, np.repeat(targets, counts)]
     )
-    later = from_rows(offsets(counts), arrivals, worth, seen.shape[1]) @ tables.arriving
-    return sparse.csr_array(sparse.vstack((sparse.csr_array(tables.rewards.T), later), format="csr"))
+    return sparse.csr_array(from_rows(offsets(counts), arrivals, worth, seen.shape[1]) @ tables.arriving)
 
 
 def _solve(
     tables: Tables, values: Floats, old: Floats, allowed: Flags, weights: Floats | None
-) -> tuple[Floats, Node] | None:
-    columns, events = _columns(tables, values, allowed), np.nonzero(allowed)[0]
-    width, count, n_events = tables.n_actions, columns.shape[0], len(allowed)
-    places = (
-        np.concatenate((np.arange(n_events), events, np.full(width, n_events))),
-        np.concatenate((tables.event_actions, width + np.arange(len(events)), np.arange(width))),
-    )
+) -> Proposal | None:
+    (n_states, size), width, n_events = old.shape, tables.n_actions, len(allowed)
+    events, owners, targets = np.nonzero(allowed)
+    # The variables: each node's actions, then the edges, then the gain that each node must have in every state.
+    cut, count = size * width, size * width + len(events)
+    paid = sparse.csr_array(np.tile(tables.rewards.T, (size, 1)))
+    adds = sparse.csr_array(sparse.vstack((paid, _columns(tables, values, events, targets)), format="csr"))
+    node_of = np.append(np.arange(cut) // width, owners)[row_of_each_entry(adds)]
+    worth = from_rows(adds.indptr, adds.indices + node_of * n_states, adds.data, size * n_states).T
+    each = np.arange(size)[:, None]
+    rows = (np.arange(size * n_events), owners * n_events + events, size * n_events + np.arange(cut) // width)
+    columns = ((each * width + tables.event_actions).ravel(), np.arange(cut, count), np.arange(cut))
+    signs = np.append(-np.ones(size * n_events), np.ones(count))
     sums = sparse.csr_array(
-        (np.append(-np.ones(n_events), np.ones(count)), places), shape=(n_events + 1, count + 1)
+        (signs, (np.concatenate(rows), np.concatenate(columns))), shape=(size * (n_events + 1), count + size)
     )
+    everywhere = from_rows(np.arange(old.size + 1), np.arange(old.size) // n_states, np.ones(old.size), size)
     unit = tables.scale * (1 - tables.discount)
-    # The last variable is the gain that every state must have.
+    gains = np.zeros(count) if weights is None else np.asarray(worth.T @ weights.T.ravel()) / unit
     result = minimise(
-        np.append(np.zeros(count), -1) if weights is None else np.append(-(columns @ weights) / unit, 0),
+        -np.append(gains, np.full(size, 1.0 * (weights is None))),
         tables.budget,
-        A_ub=sparse.hstack((-columns.T / unit, sparse.csr_array(np.ones((len(old), 1))))),
-        b_ub=-old / unit + 1e-13,
+        A_ub=sparse.hstack((-worth / unit, everywhere)),
+        b_ub=-old.T.ravel() / unit + 1e-13,
         A_eq=sums,
-        b_eq=np.append(np.zeros(n_events), 1),
+        b_eq=np.append(np.zeros(size * n_events), np.ones(size)),
     )
     if result.status:
         return None
-    belief = np.maximum(-result.ineqlin.marginals, 0) + (1e-12 if weights is None else weights)
-    amounts, edges = np.where(result.x > 1e-13, result.x, 0), np.zeros(allowed.shape)
-    edges[allowed] = amounts[width:-1]
-    edges += ~edges.any(axis=1, keepdims=True) * (
-        np.arange(edges.shape[1]) == allowed.argmax(axis=1)[:, None]
+    beliefs = np.maximum(-result.ineqlin.marginals, 0).reshape(size, -1).T + (
+        1e-12 if weights is None else weights
     )
-    choices, edges = Odds(amounts[:width], edges).normalised()
-    vector = np.append(choices, (edges * choices[tables.event_actions, None])[allowed]) @ columns
-    return belief / belief.sum(), Node(choices, edges, vector)
+    amounts, edges = np.where(result.x > 1e-13, result.x, 0), np.zeros(allowed.shape)
+    edges[allowed] = amounts[cut:count]
+    edges += ~edges.any(axis=2, keepdims=True) * (
+        np.arange(values.shape[1]) == allowed.argmax(axis=2)[..., None]
+    )
+    odds = Odds(amounts[:cut].reshape(size, width), edges).normalised()
+    joint = odds.edges * odds.choices[:, tables.event_actions].T[:, :, None]
+    vectors = worth @ np.append(odds.choices, joint[allowed])
+    return Proposal(odds, vectors.reshape(size, -1).T, beliefs / beliefs.sum(axis=0))

@@ -64,19 +64,24 @@ class Tables:
     def best_starts(self, values: Floats) -> Integers:
         """Return the best node for each visible value. One that the start rules out shares the likeliest's."""
         mass, starts = (
-            np.ravel(self.openings.sum(axis=0)),
-            np.asarray(self.openings.T @ values).argmax(axis=1),
+            self.model.start.reshape(-1, self.model._n_hidden).sum(axis=1),
+            self.openings.T @ values,
         )
-        return np.where(mass > 0, starts, starts[mass.argmax()])
+        best = np.asarray(starts).argmax(axis=1)
+        return np.asarray(np.where(mass > 0, best, best[mass.argmax()]))
 
     def at_start(self, values: Floats, starts: Integers) -> float:
         return float(
             self.model.start @ values[np.arange(self.n_states), np.repeat(starts, self.model._n_hidden)]
         )
 
+    def arrived(self, weights: Floats) -> Floats:
+        """Return the weight of each arrival, if its action is taken."""
+        return np.asarray(self.arriving @ weights)
+
     def scores(self, weights: Floats, values: Floats) -> Floats:
         """Return, by event, column of `weights` and node, the discounted value of going on with that node."""
-        arriving, seen = self.discount * (self.arriving @ weights), self.by_event
+        arriving, seen = self.discount * self.arrived(weights), self.by_event
         result = np.empty((seen.shape[0], weights.shape[1], values.shape[1]))
         for event, table in enumerate(result):
             self.budget.check()
@@ -103,9 +108,9 @@ class Tables:
 
     def chances(self, weights: Floats) -> Floats:
         """Return, by event and column, the weight that the event gets if its action is taken."""
-        return np.asarray(self.by_event @ (self.arriving @ weights))
+        return np.asarray(self.by_event @ self.arrived(weights))
 
     def after(self, weights: Floats, events: Integers) -> Floats:
         """Return each column's weights after its event, not normalised."""
-        arriving = (self.arriving @ weights) * self.by_event[events].toarray().T
+        arriving = self.arrived(weights) * self.by_event[events].toarray().T
         return np.asarray(arriving.reshape(self.n_actions, self.n_states, -1).sum(axis=0))
