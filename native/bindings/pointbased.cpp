@@ -77,6 +77,13 @@ void adopt(BeliefGraph& graph, const Indices& blocks, const Indices& actions, co
   graph.lower().adopt(std::move(vectors));
 }
 
+nb::tuple export_proof(BeliefGraph& graph, const Indices& roots) {
+  BeliefGraph::Proof proof = graph.proof(view(roots));
+  return nb::make_tuple(to_numpy(std::move(proof.counts)), to_numpy(std::move(proof.states)),
+                        to_numpy(std::move(proof.mass)), to_numpy(std::move(proof.values)),
+                        to_numpy(std::move(proof.links)));
+}
+
 }  // namespace
 
 void bind_pointbased(nb::module_& module) {
@@ -107,6 +114,7 @@ void bind_pointbased(nb::module_& module) {
       .def("prune", &BeliefGraph::prune, Unlocked())
       .def("entropy", &BeliefGraph::entropy)
       .def("export_policy", &export_policy)
+      .def("export_proof", &export_proof)
       .def_prop_ro("improvements", &BeliefGraph::improvements)
       .def_prop_ro("n_beliefs", &BeliefGraph::size)
       .def_prop_ro("bytes", &BeliefGraph::bytes);

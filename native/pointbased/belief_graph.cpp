@@ -46,6 +46,7 @@ Index BeliefGraph::add(Belief belief) {
                             0,
                             0,
                             {},
+                            {},
                             {}});
   }
   bytes_ += 400 + 12 * heaviest.size() + sizeof(Choice) * node.choices.size();
@@ -93,7 +94,7 @@ void BeliefGraph::refresh_lower(Node& node, Index action) {
   Choice& choice = node.choices[action];
   if (choice.lower_clock == lower_.clock()) return;
   const auto edges = branches(node, action);
-  bytes_ += choice.lower_clock == 0 ? 48 + 24 * edges.size() : 0;
+  bytes_ += choice.lower_clock == 0 ? 64 + 28 * edges.size() : 0;
   choice.edge_lower.resize(edges.size());
   lower_.look_up(edges, choice.edge_lower, choice.lower_clock);
   choice.lower_clock = lower_.clock();
@@ -106,7 +107,9 @@ void BeliefGraph::refresh_upper(Node& node, Index action) {
   Choice& choice = node.choices[action];
   const auto edges = branches(node, action);
   choice.edge_upper.resize(edges.size(), kInfinity);
-  upper_.look_up(edges, choice.edge_upper, std::exchange(choice.upper_clock, upper_.clock()));
+  choice.edge_source.resize(edges.size(), -1);
+  upper_.look_up(edges, choice.edge_upper, choice.edge_source,
+                 std::exchange(choice.upper_clock, upper_.clock()));
   double future = 0;
   for (std::size_t k = 0; k < edges.size(); ++k) future += edges[k].probability * choice.edge_upper[k];
   choice.upper = std::min(choice.upper, choice.reward + dynamics_.discount * future);
@@ -134,7 +137,7 @@ std::pair<double, double> BeliefGraph::backup(Index index, bool both) {
   Index best = both ? refresh_upper(node) : 0;
   if (const double upper = node.choices[best].upper; both && upper < node.upper) {
     node.upper = upper;
-    if (upper < node.interpolated) node.recorded = upper_.record(node.belief, upper, node.recorded);
+    if (upper < node.interpolated) node.recorded = upper_.record(node.belief, index, upper, node.recorded);
   }
 
   refresh_lower(node, best);
@@ -231,6 +234,42 @@ std::vector<bool> BeliefGraph::policy() const {
   std::ranges::transform(nodes_, best.begin(), [](const Node& node) { return node.lower.vector; });
   std::erase(best, -1);
   return lower_.closure(best);
+}
+
+// Bounds only fall, and interpolation is monotone in them, so a source that once sufficed still does.
+BeliefGraph::Proof BeliefGraph::proof(std::span<const Index> roots) {
+  require(all_below(roots, static_cast<Index>(nodes_.size())), "no such node");
+  Proof proof;
+  std::vector<Index> order;
+  std::vector<Index> number(nodes_.size(), -1);
+  const auto reach = [&](Index node) {
+    if (number[node] < 0) {
+      number[node] = static_cast<Index>(order.size());
+      order.push_back(node);
+    }
+    return number[node];
+  };
+  for (const Index root : roots) reach(root);
+  for (std::size_t node = 0; node < nodes_.size(); ++node) {
+    if (nodes_[node].belief.states.size() == 1 && nodes_[node].recorded > 0) reach(static_cast<Index>(node));
+  }
+  for (Index point = 0; point < std::ssize(order); ++point) {
+    const Node& node = nodes_[order[point]];
+    proof.counts.push_back(static_cast<Index>(node.belief.states.size()));
+    proof.states.insert(proof.states.end(), node.belief.states.begin(), node.belief.states.end());
+    proof.mass.insert(proof.mass.end(), node.belief.mass.begin(), node.belief.mass.end());
+    proof.values.push_back(node.upper);
+    for (Index action = 0; action < dynamics_.n_actions; ++action) {
+      const std::vector<Index>& sources = node.choices[action].edge_source;
+      if (sources.empty() || upper_.informed(node.belief, action) <= node.upper) continue;
+      const auto edges = branches(node, action);
+      for (std::size_t k = 0; k < edges.size(); ++k) {
+        if (sources[k] < 0) continue;
+        proof.links.insert(proof.links.end(), {point, action, edges[k].signal, reach(sources[k])});
+      }
+    }
+  }
+  return proof;
 }
 
 }  // namespace markovia

@@ -39,6 +39,14 @@ class BeliefGraph {
   // The vectors that are best at some node, and all that they lead to.
   std::vector<bool> policy() const;
 
+  // The points that the upper bounds at some nodes rest on. Each link is a point, an action, a signal, and
+  // the point to interpolate from there.
+  struct Proof {
+    std::vector<Index> counts, states, links;
+    std::vector<double> mass, values;
+  };
+  Proof proof(std::span<const Index> roots);
+
   LowerBound& lower() { return lower_; }
   std::int64_t improvements() const { return lower_.clock() + upper_.clock(); }
   std::size_t size() const { return nodes_.size(); }
@@ -55,6 +63,7 @@ class BeliefGraph {
     std::int64_t upper_clock = 0;
     std::vector<Best> edge_lower;
     std::vector<double> edge_upper;
+    std::vector<Index> edge_source;  // The node that each upper bound was interpolated from, or -1.
   };
 
   struct Node {

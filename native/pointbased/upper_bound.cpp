@@ -31,7 +31,7 @@ UpperBound::UpperBound(const Dynamics& dynamics, std::span<const double> q)
 // within their first few states; the rest are computed in double precision.
 template <std::size_t kLanes>
 void UpperBound::scan(std::span<const Point> points, std::span<const Branch> branches,
-                      std::span<double> bounds) {
+                      std::span<double> bounds, std::span<Index> sources) {
   const Index begin = dynamics_.begin(branches[0].belief.block);
   const std::size_t size = (dynamics_.end(branches[0].belief.block) - begin) * kLanes;
   if (inverses_.size() < size) {
@@ -79,6 +79,7 @@ void UpperBound::scan(std::span<const Point> points, std::span<const Branch> bra
       for (std::size_t k = 0; k < states.size(); ++k) {
         weight = std::min(weight, masses_[(states[k] - begin) * kLanes + lane] / mass[k]);
       }
+      if (planes[lane] - weight * gain < bounds[lane]) sources[lane] = point.owner;
       lower_to(lane, planes[lane] - weight * gain);
     }
   }
@@ -91,7 +92,8 @@ void UpperBound::scan(std::span<const Point> points, std::span<const Branch> bra
   }
 }
 
-void UpperBound::look_up(std::span<const Branch> branches, std::span<double> bounds, std::int64_t since) {
+void UpperBound::look_up(std::span<const Branch> branches, std::span<double> bounds, std::span<Index> sources,
+                         std::int64_t since) {
   for (std::size_t k = 0; since == 0 && k < branches.size(); ++k) {
     double best = -kInfinity;
     for (Index action = 0; action < dynamics_.n_actions; ++action) {
@@ -107,24 +109,25 @@ void UpperBound::look_up(std::span<const Branch> branches, std::span<double> bou
     const std::span<const Point> points(std::ranges::lower_bound(all, since, {}, &Point::serial), all.end());
     vectorised([&] {
       if (count <= 8) {
-        scan<8>(points, branches.first(count), bounds);
+        scan<8>(points, branches.first(count), bounds, sources);
       } else {
-        scan<kMostLanes>(points, branches.first(count), bounds);
+        scan<kMostLanes>(points, branches.first(count), bounds, sources);
       }
     });
     branches = branches.subspan(count);
     bounds = bounds.subspan(count);
+    sources = sources.subspan(count);
   }
 }
 
-std::int64_t UpperBound::record(const Belief& belief, double value, std::int64_t previous) {
+std::int64_t UpperBound::record(const Belief& belief, Index owner, double value, std::int64_t previous) {
   std::vector<Point>& points = points_[belief.block];
   const auto old = std::ranges::lower_bound(points, previous, {}, &Point::serial);
   if (old != points.end() && old->serial == previous) old->gain = 0;
   if (belief.states.size() == 1) {
     corners_[belief.states[0]] = std::min(corners_[belief.states[0]], value / belief.mass[0]);
   } else if (const double gain = belief.dot(corners_) - value; gain > 0) {
-    Point point{&belief, clock_, signature_of(belief), value, static_cast<float>(gain), {}, {}};
+    Point point{&belief, clock_, signature_of(belief), value, static_cast<float>(gain), owner, {}, {}};
     for (std::size_t k = 0; k < kHead; ++k) {
       // The heaviest states, and the lightest, which is the likeliest to be missing from other beliefs.
       const std::size_t last = belief.states.size() - 1;

@@ -16,12 +16,13 @@ class UpperBound {
   std::span<const double> corners() const { return corners_; }
   double informed(const Belief& belief, Index action) const { return dynamics_.expect(belief, q_, action); }
 
-  // Lowers each branch's bound with the points recorded since a time.
-  void look_up(std::span<const Branch> branches, std::span<double> bounds, std::int64_t since);
+  // Lowers each branch's bound with the points recorded since a time, and notes the owner of the point used.
+  void look_up(std::span<const Branch> branches, std::span<double> bounds, std::span<Index> sources,
+               std::int64_t since);
 
   // Records that `belief` is worth at most `value`, replacing the record made at `previous` (0 for none).
   // The belief must outlive this object, and list its heaviest states first. Returns the record's time.
-  std::int64_t record(const Belief& belief, double value, std::int64_t previous);
+  std::int64_t record(const Belief& belief, Index owner, double value, std::int64_t previous);
 
   // Drops the records that were replaced, or that the corners have overtaken.
   void prune();
@@ -35,13 +36,15 @@ class UpperBound {
     std::uint64_t signature;  // Bit (state mod 64) is set for each state of the belief.
     double value;
     float gain;  // How far the value lay below the corners' plane; zero once replaced.
+    Index owner;
     // A few of the belief's entries, kept here so that most points are ruled out without a cache miss.
     std::array<Index, kHead> head_states;
     std::array<float, kHead> head_mass;
   };
 
   template <std::size_t kLanes>
-  void scan(std::span<const Point> points, std::span<const Branch> branches, std::span<double> bounds);
+  void scan(std::span<const Point> points, std::span<const Branch> branches, std::span<double> bounds,
+            std::span<Index> sources);
 
   const Dynamics& dynamics_;
   std::vector<double> q_;

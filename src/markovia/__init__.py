@@ -55,6 +55,7 @@ _HOMES = {
     "NeuralValueIteration": "solvers.controllers.neural",
     "POMCP": "solvers.online.pomcp",
     "simulate": "evaluation.simulate",
+    "verify": "evaluation.verification.verify",
     "evaluate": "evaluation.exact",
     "induced_chain": "evaluation.exact",
     "iterations_needed": "evaluation.exact",

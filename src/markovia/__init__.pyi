@@ -8,6 +8,7 @@ from markovia.evaluation.exact import iterations_needed as iterations_needed
 from markovia.evaluation.exact import q_values as q_values
 from markovia.evaluation.simulate import simulate as simulate
 from markovia.evaluation.sweep import sweep as sweep
+from markovia.evaluation.verification.verify import verify as verify
 from markovia.formats.files import load as load
 from markovia.formats.files import load_policy as load_policy
 from markovia.formats.files import save as save

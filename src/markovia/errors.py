@@ -15,6 +15,10 @@ class ImpossibleObservationError(MarkoviaError):
     """An observation that has probability zero under the current belief."""
 
 
+class WrongModelError(MarkoviaError):
+    """A policy that was made for another model."""
+
+
 class MarkoviaWarning(UserWarning):
     """A result that stands, with something the caller should know about it."""
 

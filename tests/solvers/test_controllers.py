@@ -83,7 +83,7 @@ def test_the_defaults_come_within_one_percent(method, name):
 
 
 def test_the_program_improves_on_random_starts_alone():
-    assert mv.solve(TIGER.replace(discount=0.75), mv.QCLP(5, restarts=3, guided=False)).lower > -3
+    assert mv.solve(TIGER.replace(discount=0.75), mv.QCLP(5, restarts=1, guided=False)).lower > -3
 
 
 @pytest.mark.parametrize("biased", [True, False])
@@ -158,7 +158,7 @@ def test_networks_beat_the_best_blind_policy(arrangement, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "method", [mv.GPOMDP(2, restarts=1, episodes=20), mv.PEGASUS(2, restarts=1, episodes=40)]
+    "method", [mv.GPOMDP(6, restarts=1, episodes=40), mv.PEGASUS(6, restarts=1, episodes=60)]
 )
 def test_a_simulator_is_solved_without_a_model(method):
     def step(state, action, random):

@@ -2,8 +2,9 @@
 
 import json
 import math
+import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +14,14 @@ if TYPE_CHECKING:
     from markovia.models.model import Model
 
 
+def plain(text: object) -> str:
+    """Return text with its control characters spelt out, so that a label cannot drive the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", lambda x: ascii(x[0])[1:-1], str(text))
+
+
 def complain(level: str, message: object) -> None:
     """Print an error or a warning on standard error."""
-    print(f"{level}: {message}", file=sys.stderr)
+    print(f"{level}: {plain(message)}", file=sys.stderr)
 
 
 def print_json(fields: Mapping[str, Any]) -> None:
@@ -24,12 +30,12 @@ def print_json(fields: Mapping[str, Any]) -> None:
     print(json.dumps(finite))
 
 
-def print_table(title: str, rows: Mapping[str, object]) -> None:
+def print_table(title: str, rows: Mapping[str, object] | Iterable[tuple[str, object]]) -> None:
     """Print a title and aligned rows, leaving out those that are None."""
-    print(title)
-    for name, value in rows.items():
+    print(plain(title))
+    for name, value in rows.items() if isinstance(rows, Mapping) else rows:
         if value is not None:
-            print(f"  {name:<13}{value}")
+            print(f"  {plain(name):<12} {plain(value)}")
 
 
 def bounds_text(lower: float | None, upper: float | None) -> tuple[str, str]:

@@ -54,6 +54,9 @@ def solve(
     nodes: Annotated[
         int | None, Option(metavar="N", help="Return a controller of at most this many nodes.")
     ] = None,
+    proof: Annotated[
+        bool, Option("--proof", help="Also save the beliefs that prove a POMDP's upper bound, for 'verify'.")
+    ] = False,
     seed: Seed = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="POLICY", help="Save the policy here.")
@@ -81,6 +84,7 @@ def solve(
             visible=cast(Any, visible),
             resume=earlier,
             nodes=nodes,
+            proof=proof,
             seed=seed,
             progress=progress,
         )

@@ -4,6 +4,7 @@ from typing import IO
 
 import numpy as np
 
+from markovia.errors import WrongModelError
 from markovia.formats.intake import Source
 from markovia.formats.markup import Element, parse
 from markovia.formats.plain import number
@@ -50,7 +51,7 @@ def read_policy(source: Source, model: Model) -> Policy:
     found = [table.count(table.attribute(name), 1, 2**31) for name in ("numObsValue", "vectorLength")]
     if found != [n_visible, width]:
         sizes = f"{found[0]:,} visible x {found[1]:,} hidden states; this one has {n_visible:,} x {width:,}"
-        raise table.error(f"the policy was made for another model, with {sizes}.")
+        raise source.error(f"the policy was made for another model, with {sizes}.", kind=WrongModelError)
     groups: list[list[tuple[int, Floats]]] = [[] for _ in range(n_visible)]
     for vector in table.only("Vector", "SparseVector"):
         action = vector.count(vector.attribute("action"), 0, model.n_actions - 1)

@@ -46,9 +46,11 @@ class Source:
     def is_markup(self) -> bool:
         return not self.is_archive and self.unicode_bytes(limit=4096).lstrip().startswith(b"<")
 
-    def error(self, message: object, line: int | None = None) -> MarkoviaError:
+    def error(
+        self, message: object, line: int | None = None, kind: type[MarkoviaError] = MarkoviaError
+    ) -> MarkoviaError:
         """Return an error that names this file and, if known, the line."""
-        return MarkoviaError(f"{self.name}{f', line {line}' if line else ''}: {message}")
+        return kind(f"{self.name}{f', line {line}' if line else ''}: {message}")
 
     def unicode_bytes(self, limit: int | None = None) -> bytes:
         """Return the content, or its start, without a byte-order mark and with UTF-16 or UTF-32 as UTF-8."""

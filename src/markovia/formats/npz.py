@@ -17,6 +17,7 @@ from markovia.models.arrays import as_count, as_number
 from markovia.models.terms import CRITERIA
 from markovia.policies.origin import Origin
 from markovia.policies.policy import Claim, Policy, demand
+from markovia.policies.proof import Proof
 
 FORMAT = "markovia-policy"
 VERSION = 1
@@ -54,6 +55,7 @@ def write_policy(policy: Policy, stream: IO[bytes]) -> None:
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)}
     arrays.update(policy._arrays())
+    arrays.update(policy._proof.arrays() if policy._proof else {})
     np.savez(stream, **arrays)
 
 
@@ -73,7 +75,8 @@ def read_policy(source: Source) -> Policy:
         module, _, name = KINDS[header["policy"]].partition(".")
         kind: type[Policy] = getattr(import_module(f"markovia.policies.{module}"), name)
         policy = kind._from_arrays(_origin(header["model"]), arrays)
-        policy._claim = header["claim"] and Claim(**header["claim"])
+        policy._claim = header["claim"] and _claim(header["claim"])
+        policy._proof = Proof.from_arrays(policy._origin, arrays) if "proof.values" in arrays else None
     except (
         ValueError,
         KeyError,
@@ -89,6 +92,14 @@ def read_policy(source: Source) -> Policy:
             raise
         raise source.error(f"the policy file is damaged or cut short ({error}).") from None
     return policy
+
+
+def _claim(claim: dict[str, Any]) -> Claim:
+    numbers = (
+        None if claim[name] is None else as_number(claim[name], f"the claim's {name}")
+        for name in ("lower", "upper", "error_bound")
+    )
+    return Claim(str(claim["method"]), str(claim["status"]), *numbers)
 
 
 def _origin(model: dict[str, Any]) -> Origin:

@@ -5,7 +5,7 @@ from typing import IO
 
 import numpy as np
 
-from markovia.errors import plural
+from markovia.errors import WrongModelError, plural
 from markovia.formats.intake import Source
 from markovia.formats.plain import number
 from markovia.models.hidden import HiddenModel
@@ -63,6 +63,7 @@ def read_policy(source: Source, model: Model) -> AlphaVectorPolicy | ControllerP
         raise source.error(
             f"each vector needs an action and {plural(model.n_states, 'value')}; is this for another model?",
             lines[-1][0],
+            WrongModelError,
         )
     actions = [_index(source, place, word, model.n_actions, "action") for place, word in words[::width]]
     values = np.array([_value(source, place, word) for place, word in words]).reshape(-1, width)[:, 1:]
@@ -83,7 +84,9 @@ def _read_graph(source: Source, model: HiddenModel, lines: list[tuple[int, list[
     for node, (place, (_, action, *targets)) in enumerate(lines):
         if len(targets) != model.n_observations:
             raise source.error(
-                f"the node has {plural(len(targets), 'successor')}, not one for each observation.", place
+                f"the node has {plural(len(targets), 'successor')}, not one for each observation.",
+                place,
+                WrongModelError,
             )
         actions.append(_index(source, place, action, model.n_actions, "action"))
         edges.append(

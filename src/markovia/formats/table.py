@@ -143,6 +143,7 @@ def read_policy(source: Source, model: Model) -> Policy:
     for step, state, action, chance in zip(steps, states, actions, chances, strict=True):
         rules.setdefault(step, {}).setdefault(model._states[state], {})[model._actions[action]] = chance
     try:
-        return make_policy(model, *(rules[step] for step in sorted(rules)))
+        policy = make_policy(model, *(rules[step] for step in sorted(rules)))
     except MarkoviaError as error:
         raise source.error(error) from None
+    return policy

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from markovia.errors import MarkoviaError, plural, warn
+from markovia.errors import MarkoviaError, WrongModelError, plural, warn
 from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.labels import Labels, Product, signal_index, signal_label, to_json
@@ -80,14 +80,16 @@ class Origin:
             raise MarkoviaError(f"expected a model, not {type(model).__name__}.")
         fault = "the policy was made for another model"
         if model._kind != self.kind:
-            raise MarkoviaError(f"{fault}: it is for kind {self.kind!r}, and this model is {model._kind!r}.")
+            raise WrongModelError(
+                f"{fault}: it is for kind {self.kind!r}, and this model is {model._kind!r}."
+            )
         if model is self.source or not isinstance(model, Model):
             return
         other = Origin.of(model)
         for name in ("states", "actions", "observations"):
             ours, theirs = getattr(self, name), getattr(other, name)
             if ours is not None and len(ours) != len(theirs):
-                raise MarkoviaError(
+                raise WrongModelError(
                     f"{fault}, with {plural(len(ours), ours.noun)}; this one has {len(theirs):,}."
                 )
             if (
@@ -95,7 +97,7 @@ class Origin:
                 and not (ours.numbered or theirs.numbered)
                 and to_json(ours) != to_json(theirs)
             ):
-                raise MarkoviaError(f"{fault}, with the {name} {ours}; this one has {theirs}.")
+                raise WrongModelError(f"{fault}, with the {name} {ours}; this one has {theirs}.")
         if same_numbers and other.fingerprint != self.fingerprint:
             warn("the policy was made for other probabilities or rewards, so its bounds do not apply.")
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,9 @@ from markovia.models.implicit import ImplicitMDP, Option
 from markovia.models.labels import label_to_json
 from markovia.models.model import Model
 from markovia.policies.origin import Origin
+
+if TYPE_CHECKING:
+    from markovia.policies.proof import Proof
 
 
 class Crowd(ABC):
@@ -57,6 +60,7 @@ class Policy(ABC):
     _kind: ClassVar[str]
     _origin: Origin
     _claim: Claim | None = None
+    _proof: "Proof | None" = None
 
     @abstractmethod
     def action(self, x: Any, /, step: int = 0) -> Any:

@@ -70,6 +70,7 @@ class Budget:
     memory_limit: float = math.inf  # In megabytes.
     executor: "Executor | None" = None
     resume: "Policy | None" = None
+    proof: bool = False
     seed: "np.random.Generator | None" = None
     pool: "Executor | None" = None
     interrupted: bool = False

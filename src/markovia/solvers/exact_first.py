@@ -27,6 +27,9 @@ class ExactFirst(Method):
         if len(model._terms.final) > 1 or too_large:
             yield from steps
             return
+        if budget.proof:
+            yield from (replace(step, method=anytime.name) for step in anytime._steps(model, budget))
+            return
         best = next(steps)
         yield best
         until, left = budget.elapsed + min(budget.remaining, 90) / 3, model.horizon or 0

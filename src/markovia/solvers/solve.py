@@ -41,6 +41,7 @@ def solve(
     visible: Literal["auto"] | None = None,
     resume: Policy | None = None,
     nodes: int | None = None,
+    proof: bool = False,
     seed: int | np.random.Generator | None = None,
     progress: Callable[[Progress], object] | None = None,
 ) -> Solution:
@@ -78,6 +79,9 @@ def solve(
     nodes
         Return a controller of at most this many nodes. It sets the size for a method that has one, such as
         "qclp"; any other's policy is compressed, and `Solution.loss` tells what that loses.
+    proof
+        Keep with a POMDP's policy the beliefs that prove the upper bound, for `verify`. It takes "sarsop", "hsvi"
+        or "grid", and can make the saved file several times larger.
     seed
         For methods that sample. Without one, every solve takes the same course.
     progress
@@ -112,6 +116,7 @@ def solve(
         memory_limit=_amount(memory_limit, "the memory limit", MEGABYTES),
         executor=executor,
         resume=resume,
+        proof=bool(proof),
         threads=as_count(threads, "the number of threads"),
         seed=seed if seed is None else as_generator(seed),
     )
@@ -125,6 +130,10 @@ def solve(
         chosen = _with_nodes(model, chosen, as_count(nodes, "the number of nodes"))
     solution, shortfall = drive(chosen, model, budget, most, progress)
 
+    if proof and hidden and solution.policy._proof is None and None not in (solution.lower, solution.upper):
+        warn(
+            f"{solution.method} left no beliefs that prove its bound. Give sarsop, hsvi or grid the time to."
+        )
     if solution.status == "stalled" and shortfall:
         warn(f"{solution.method} {shortfall}. The bounds hold.")
     elif solution.status == "time_limit" and time_limit is None:

@@ -71,7 +71,9 @@ class Compression(ControllerMethod):
             own, loss = best.step(upper=upper), lower - best.lower
 
             def answer() -> Answer:
-                return replace(own.answer(), loss=loss if math.isfinite(loss) else None)
+                found = own.answer()
+                found.policy._proof = policy._proof
+                return replace(found, loss=loss if math.isfinite(loss) else None)
 
             return replace(own, answer=answer)
 

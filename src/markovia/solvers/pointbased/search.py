@@ -6,10 +6,11 @@ import numpy as np
 
 from markovia import _native
 from markovia.errors import MarkoviaError
-from markovia.models.arrays import Floats, Sparse, offsets
+from markovia.models.arrays import Floats, Sparse, from_rows, offsets
 from markovia.models.hidden import HiddenModel
 from markovia.policies.alpha import AlphaVectorPolicy
 from markovia.policies.policy import Policy
+from markovia.policies.proof import Proof
 from markovia.policies.vectors import Successors
 from markovia.solvers.budget import Budget
 from markovia.solvers.method import Answer, Step
@@ -107,7 +108,7 @@ class Search:
             began = time.perf_counter()
             graph.prune()
             self._pruned_at, self._pruning_seconds = graph.improvements, time.perf_counter() - began
-        budget.reserve = SECONDS_PER_BYTE * graph.bytes
+        budget.reserve = SECONDS_PER_BYTE * graph.bytes * (8 if budget.proof else 1)
         budget.require(graph.bytes)
 
     @property
@@ -127,4 +128,15 @@ class Search:
         stages = self.form.stages(
             ids, block_of, actions, values, Successors(offsets(counts), signals, successors)
         )
-        return Answer(AlphaVectorPolicy.of(self.model, stages))
+        policy = AlphaVectorPolicy.of(self.model, stages)
+        policy._proof = self._proof() if self.budget.proof else None
+        return Answer(policy)
+
+    def _proof(self) -> Proof:
+        form, size = self.form, self.model.n_states
+        counts, states, mass, values, links = self.graph.export_proof(np.array(self.roots, dtype=np.int32))
+        q = form.q.reshape(-1, size, self.model.n_actions)[:, form.place].reshape(
+            len(form.q) // self.model.n_actions, -1
+        )
+        beliefs = from_rows(offsets(counts), states - states % size + form.order[states % size], mass, len(q))
+        return Proof(q * form.unit, beliefs, values * form.unit, links.reshape(-1, 4))

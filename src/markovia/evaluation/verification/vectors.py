@@ -1,0 +1,106 @@
+"""Judging a policy of alpha vectors."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from markovia.evaluation.verification.beliefs import Hidden, scaled, sums
+from markovia.evaluation.verification.following import Follower
+from markovia.evaluation.verification.ledger import Ledger
+from markovia.evaluation.verification.support import Excess, excess, graph_values
+from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.vectors import Block, Successors, VectorSet
+
+SUPPORTED = "each vector is supported by its action and its successors"
+
+
+def value_at_start(model: Hidden, stage: VectorSet) -> float:
+    """Return the best vectors' value at the start."""
+    mass = sums(model.starts)
+    return float(mass @ stage.best(scaled(model.starts, 1 / mass))[1])
+
+
+def judge_vectors(model: Hidden, policy: AlphaVectorPolicy, ledger: Ledger) -> None:
+    """Prove what the vectors promise. Failing that, bound what acting on them earns."""
+    facts, stages = model.facts, _stages(model, policy)
+    ours, count, horizon = policy._claim is not None, len(policy._stages), facts.horizon
+    value = value_at_start(model, stages[-1])
+    # Under a horizon, stages that were cut short are followed by repeats of the last.
+    repeats = np.inf if horizon is None else horizon - count
+    enough = ledger.slack / 4 / max(facts.weight(horizon or np.inf), 1)
+    strict = ours and (not repeats or horizon is None)
+    hopeless = ledger.slack if strict or not ours else np.inf
+    hurried, lost, worst = replace(model, facts=facts.sooner(0.5)), 0.0, Excess(-np.inf, -np.inf, 0)
+    noise = facts.noise(*(block.values.max(axis=0) for stage in stages for block in stage.blocks))
+    for later, stage in zip(stages, stages[1:] if horizon else (), strict=False):
+        found = excess(hurried, stage, later, enough, hopeless)
+        lost, worst = facts.discount * lost + found.most + noise, max(worst, found, key=lambda x: x.least)
+    if repeats:
+        allowed = (
+            value
+            - ledger.promised
+            + ledger.slack / 2
+            - (horizon is not None) * facts.discount**repeats * lost
+        )
+        wanted = (
+            min(enough, allowed / facts.weight(repeats))
+            if horizon is None
+            else allowed / facts.weight(repeats)
+        )
+        found = excess(hurried, stages[-1], stages[-1], wanted, hopeless)
+        worst = max(worst, found, key=lambda x: x.least)
+        if facts.criterion == "total":
+            lost = _lost_at_discount_one(hurried, stages[-1])
+        else:
+            lost = facts.discount**repeats * lost + (found.most + noise) * facts.weight(repeats)
+    ledger.note_earned(low=value - lost)
+    if strict and worst.least > ledger.slack:
+        reason = f"vector {worst.vector} is {worst.least:.3g} better than any successors can make it"
+        ledger.note(SUPPORTED, "rejected", reason)
+    elif ledger.promise_is_open:
+        _follow(model, stages, ledger)
+
+
+def _stages(model: Hidden, policy: AlphaVectorPolicy) -> list[VectorSet]:
+    """Return the vectors by decisions left. Outside its block a vector gets no more than every policy earns."""
+    facts, worst = model.facts, min(float(model.facts.rewards.min()), 0)
+    floor = max((worst and worst * facts.weight(facts.horizon or np.inf)), -1e200)
+    floor += min(float(facts.final.min()), 0) if facts.horizon else 0
+    stages = [
+        replace(
+            stage,
+            floor=min(stage.floor, floor),
+            blocks=[Block(x.states, x.values - facts.offset[x.states]) for x in stage.blocks],
+        )
+        for stage in policy._stages
+    ]
+    if facts.horizon is None:
+        return stages[-1:]
+    block, count = Block(np.arange(facts.size, dtype=np.int32), facts.final), len(facts.final)
+    return [
+        VectorSet(facts.size, [block], floor, np.zeros(count, dtype=np.int32), Successors.none(count)),
+        *stages,
+    ]
+
+
+def _lost_at_discount_one(model: Hidden, stage: VectorSet) -> float:
+    """Return 0 if the vectors are supported with something to spare at each step: then no tie delays the end."""
+    facts, live = model.facts, model.facts.live()
+    spare = facts.noise(*(block.values.max(axis=0) for block in stage.blocks)) / 16
+    poorer = replace(
+        model, facts=replace(facts, rewards=facts.rewards - np.where(live, spare, -16 * spare)[facts.owners])
+    )
+    vars(poorer)["moves"] = model.moves
+    return 0 if excess(poorer, stage, stage, 0, 0).most <= 0 else np.inf
+
+
+def _follow(model: Hidden, stages: list[VectorSet], ledger: Ledger) -> None:
+    facts = model.facts
+    follower = Follower(replace(model, facts=facts.sooner(0.6)), stages, ledger.slack / 4)
+    ledger.note_earned(*follower.exactly())
+    if ledger.promise_is_open:
+        ledger.sampled = follower.sampled(ledger.promised - ledger.slack)
+    if ledger.promise_is_open and facts.criterion == "discounted":
+        # The successors that were seen make a controller, which shows at least what the optimum is.
+        stage, most = graph_values(replace(model, facts=facts.sooner(0.8)), stages[-1], follower.successors())
+        ledger.note_optimum(low=value_at_start(model, stage) - (most + facts.noise()) * facts.weight(np.inf))

@@ -1,0 +1,249 @@
+"""`verify`: checking a policy's claims against its model."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from markovia.errors import MarkoviaError, WrongModelError
+from markovia.evaluation.verification.beliefs import Hidden
+from markovia.evaluation.verification.facts import Facts, Range
+from markovia.evaluation.verification.ledger import Finding, Ledger, Verdict
+from markovia.evaluation.verification.points import informed_bound, proven_bound
+from markovia.evaluation.verification.states import ranges
+from markovia.evaluation.verification.vectors import judge_vectors, value_at_start
+from markovia.models.arrays import Floats, Sparse, as_number, row_of_each_entry
+from markovia.models.hidden import HiddenModel
+from markovia.models.model import Model
+from markovia.policies.alpha import AlphaVectorPolicy
+from markovia.policies.controller import ControllerPolicy
+from markovia.policies.origin import fingerprint
+from markovia.policies.policy import Policy
+from markovia.policies.table import StatePolicy
+
+# How far from the truth a claim may be, relative to the values: ours are full doubles, and other programs print
+# six digits and do not rescale rounded rows.
+OUR_SLACK, THEIR_SLACK = 1e-8, 1e-4
+SAME_MODEL = "the policy was made for this model"
+
+
+@dataclass(frozen=True, repr=False)
+class Verification:
+    """What could be proven of a policy without trusting its solver.
+
+    Attributes
+    ----------
+    verdict
+        "rejected" if some claim is false, "confirmed" if all are proven, and otherwise "unproven".
+    lower, upper
+        The bounds on the optimum at the start that were proven here, in the model's own sign; or None.
+    findings
+        A `claim`, its `verdict` and the `reason`, for each thing that the policy claims.
+    """
+
+    verdict: Verdict
+    lower: float | None
+    upper: float | None
+    findings: tuple[Finding, ...]
+
+    @classmethod
+    def _of_wrong_model(cls, reason: object) -> "Verification":
+        return cls("rejected", None, None, (Finding(SAME_MODEL, "rejected", str(reason)),))
+
+    def __repr__(self) -> str:
+        lower, upper = ("unproven" if x is None else f"{x:.9g}" for x in (self.lower, self.upper))
+        return f"<Verification: {self.verdict}, lower {lower}, upper {upper}>"
+
+
+def verify(model: Model, policy: Policy, *, time_limit: float = 30) -> Verification:
+    """Derive a policy's bounds again, with plain code that shares nothing with the solvers.
+
+    It checks an MDP's Bellman residual, a controller's exact value, and that each alpha vector is supported by its
+    action and successors. A POMDP's upper bound can in general be confirmed only after `solve(proof=True)`.
+
+    Parameters
+    ----------
+    time_limit
+        In seconds, for seeking a proof or a refutation that the policy does not bring with it.
+
+    Examples
+    --------
+    >>> from markovia import problems, solve
+    >>> model = problems.tiger()
+    >>> verify(model, solve(model, proof=True).policy).verdict
+    'confirmed'
+    """
+    if not (isinstance(model, Model) and isinstance(policy, Policy)):
+        raise MarkoviaError(
+            f"verify() takes an explicit model and a policy, not {type(model).__name__} and {type(policy).__name__}."
+        )
+    try:
+        policy._origin.check(model, same_numbers=False)
+    except WrongModelError as error:
+        return Verification._of_wrong_model(error)
+    origin, facts = policy._origin, Facts.of(model, as_number(time_limit, "the time limit"))
+    if origin.source is not model and origin.fingerprint != fingerprint(model):
+        return Verification._of_wrong_model("it was made for other probabilities or rewards")
+    for name in ("criterion", "discount", "horizon"):
+        if getattr(origin, name) != getattr(model, name):
+            return Verification._of_wrong_model(
+                f"its {name} is {getattr(origin, name)}, not {getattr(model, name)}"
+            )
+
+    ledger = _ledger(model, policy)
+    if isinstance(model, HiddenModel):
+        _judge_hidden(model, facts, policy, ledger)
+    elif isinstance(policy, StatePolicy):
+        _judge_table(model, facts, policy, ledger)
+    findings, (low, high) = ledger.findings(), np.add(ledger.optimum, ledger.offset)
+    verdicts = {finding.verdict for finding in findings}
+    bounds = (low, high) if model._sign > 0 else (-high, -low)
+    lower, upper = (float(bound) + 0.0 if math.isfinite(bound) else None for bound in bounds)
+    return Verification(
+        "rejected" if "rejected" in verdicts else "confirmed" if verdicts == {"confirmed"} else "unproven",
+        lower,
+        upper,
+        tuple(findings),
+    )
+
+
+def _ledger(model: Model, policy: Policy) -> Ledger:
+    claim, sign, paid = policy._claim, model._sign, float(np.abs(model._pairs.rewards).max())
+    offset = float(model.start @ model._terms.final[0]) * (model.criterion == "total")
+    if claim is None:
+        return Ledger(sign, THEIR_SLACK * min(paid, 1), offset)
+    low, high = (claim.lower, claim.upper) if sign > 0 else (claim.upper, claim.lower)
+    low, high = (side * math.inf if x is None else sign * x for x, side in ((low, -1), (high, 1)))
+    size = min(abs(low), abs(high), paid / (1 - model.discount) if model.discount < 1 else math.inf)
+    size = max(size if math.isfinite(size) else 0, min(paid, 1), float(np.abs(model._terms.final).max()))
+    return Ledger(sign, OUR_SLACK * size, offset, low - offset, high - offset)
+
+
+def _mean(start: Floats, bounds: Range) -> tuple[float, float]:
+    low, high = (float(start[start > 0] @ x[start > 0]) for x in bounds)
+    return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+
+
+def _judge_table(model: Model, facts: Facts, policy: StatePolicy, ledger: Ledger) -> None:
+    n_rules, horizon = len(getattr(policy, "_stages", [0])), model.horizon
+
+    @cache
+    def rule(left: int) -> Sparse:
+        chances = policy._rule_in(model, 0 if horizon is None else horizon - left)
+        pairs = model._pairs_taken(row_of_each_entry(chances), chances.indices)
+        return sparse.csr_array((chances.data, pairs, chances.indptr), (facts.size, len(facts.rewards)))
+
+    values, claim = model._sign * policy._values - facts.offset, policy._claim
+    known = ~np.isnan(values)
+    # Only a solve under budgets returns a stochastic table with bounds. Its values are its own.
+    constrained = claim is not None and policy._kind != "table"
+    if constrained:
+        ledger.note(
+            "no policy within the budgets is better", "unproven", "the file does not hold the budgets"
+        )
+        ledger.ceiling = math.inf
+    if claim is None and known[model.start > 0].all():
+        ledger.promise(_mean(model.start, Range(values, values))[0], THEIR_SLACK)
+    try:
+        guess = np.where(np.isfinite(values), values, 0)
+        for earned, best in ranges(facts, lambda left: rule(min(left, n_rules)), n_rules, guess):
+            ledger.note_earned(*_mean(model.start, earned))
+            ledger.note_optimum(*_mean(model.start, best))
+            if claim is not None and claim.error_bound is not None and known.any():
+                _judge_values(model, values, claim.error_bound, earned if constrained else best, ledger)
+            if ledger.is_settled:
+                break
+    except MarkoviaError as error:
+        ledger.note("the policy takes only actions that are offered", "rejected", str(error))
+
+
+def _judge_values(model: Model, values: Floats, error: float, truth: Range, ledger: Ledger) -> None:
+    claim = f"each state's value is within {error:.3g} of the true one"
+    margin = error + max(ledger.slack, OUR_SLACK * float(np.abs(values[np.isfinite(values)]).max(initial=0)))
+    with np.errstate(invalid="ignore"):
+        wrong = (values - margin > truth.high) | (values + margin < truth.low)
+        doubtful = (values - margin > truth.low) | (values + margin < truth.high)
+    if wrong.any():
+        state = int(wrong.argmax())
+        low, high = sorted(
+            model._sign * (x[state] + model._terms.final[0, state] * (model.criterion == "total"))
+            for x in truth
+        )
+        ledger.note(
+            claim,
+            "rejected",
+            f"that of state {model._states[state]!r} lies between {low:.10g} and {high:.10g}",
+        )
+    elif doubtful.any():
+        ledger.note(claim, "unproven", f"not shown for state {model._states[int(doubtful.argmax())]!r}")
+    else:
+        ledger.note(claim, "confirmed", "by the Bellman residual")
+
+
+def _judge_hidden(model: HiddenModel, facts: Facts, policy: Policy, ledger: Ledger) -> None:
+    states = np.flatnonzero(model.start)
+    sights = np.unique(states // model._n_hidden, return_inverse=True)[1]
+    starts = sparse.csr_array((model.start[states], (sights, states)), (sights.max() + 1, facts.size))
+    hidden = Hidden(facts, model._signals, starts)
+    if isinstance(policy, ControllerPolicy):
+        _judge_controller(model, facts, policy, ledger)
+    elif isinstance(policy, AlphaVectorPolicy):
+        if policy._claim is None:
+            ledger.promise(value_at_start(hidden, policy._stages[-1]) - ledger.offset, THEIR_SLACK)
+        if ledger.promised > -math.inf:
+            judge_vectors(replace(hidden, facts=facts.sooner(0.8)), policy, ledger)
+    if policy._proof is not None:
+        ledger.note_optimum(high=proven_bound(hidden, policy._proof))
+    else:
+        ledger.advice = "; to save its proof, solve by sarsop with --proof"
+    if not ledger.is_settled or ledger.optimum[1] == math.inf:
+        wanted = ledger.ceiling + ledger.slack / 2 if ledger.ceiling < math.inf else -math.inf
+        ledger.note_optimum(high=informed_bound(replace(hidden, facts=facts.sooner(0.3)), wanted))
+
+
+def _judge_controller(model: HiddenModel, facts: Facts, policy: ControllerPolicy, ledger: Ledger) -> None:
+    """Evaluate the chain over (node, state) as an MDP with one action."""
+    machine, size = policy._machine, facts.size
+    count, parts = len(machine), []
+    for action in np.flatnonzero(machine.choices.any(axis=0)).tolist():
+        moves, seen = (
+            facts.moves[action :: model.n_actions],
+            model._signals[action * size : (action + 1) * size].tocsc(),
+        )
+        for signal in np.flatnonzero(np.diff(seen.indptr)).tolist():
+            edges = machine.edges[(np.arange(count) * model.n_actions + action) * machine.n_signals + signal]
+            staying = sparse.diags_array(1.0 * (np.diff(edges.indptr) == 0))
+            passing = sparse.csr_array(sparse.diags_array(machine.choices[:, action]) @ (edges + staying))
+            passing.eliminate_zeros()
+            arriving = moves @ sparse.diags_array(np.ravel(seen[:, [signal]].toarray()))
+            parts.append(sparse.csr_array(sparse.kron(passing, arriving, format="csr")))
+            parts = parts if len(parts) < 16 else [sum(parts[1:], parts[0])]
+    moves = sparse.csr_array(sum(parts[1:], parts[0]))
+    moves.eliminate_zeros()
+    rewards = (machine.choices @ facts.rewards.reshape(size, -1).T).ravel()
+    chain = replace(
+        facts,
+        moves=moves,
+        rewards=rewards,
+        owners=np.arange(count * size),
+        final=np.tile(facts.final[:1], count),
+    )
+    start = np.zeros((count, size))
+    start[np.repeat(policy._first_nodes(model), model._n_hidden), np.arange(size)] = model.start
+    stored = None if policy._vectors is None else (policy._vectors - facts.offset).ravel()
+    identity = sparse.csr_array(sparse.eye_array(count * size, format="csr"))
+    *_, (earned, _) = ranges(chain, lambda left: identity, 1)
+    ledger.note_earned(*_mean(start.ravel(), earned))
+    if stored is not None:
+        claim, margin = "each node is worth its stored values", ledger.slack + OUR_SLACK * np.abs(stored)
+        wrong = np.flatnonzero((stored - margin > earned.high) & (stored > -1e290))
+        if len(wrong):
+            ledger.note(
+                claim,
+                "rejected",
+                f"node {wrong[0] // size} is not, in state {model._states[wrong[0] % size]!r}",
+            )
+        else:
+            ledger.note(claim, "confirmed", "by exact evaluation")
