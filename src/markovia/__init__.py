@@ -64,7 +64,7 @@ _HOMES = {
     "load_policy": "formats.files",
     "save": "formats.files",
 }
-_PACKAGES = ("problems",)
+_PACKAGES = ("plans", "problems")
 __all__ = [*_PACKAGES, *_HOMES]
 
 

@@ -1,3 +1,4 @@
+from markovia import plans as plans
 from markovia import problems as problems
 from markovia.errors import ImpossibleObservationError as ImpossibleObservationError
 from markovia.errors import MarkoviaError as MarkoviaError

@@ -1,0 +1,5 @@
+"""`markovia plan`."""
+
+
+def plan() -> None:
+    """Print a plan."""
