@@ -1,5 +1,100 @@
 """`markovia plan`."""
 
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
 
-def plan() -> None:
-    """Print a plan."""
+import typer
+from typer import Option
+
+import markovia as mv
+from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile
+from markovia.cli.output import print_json
+from markovia.errors import warn
+
+
+def plan(
+    model_file: ModelFile,
+    start: Annotated[
+        str | None, Option("--from", metavar="STATE", help="By default, the model's likeliest start.")
+    ] = None,
+    goal: Annotated[
+        str | None, Option(metavar="STATE", help="The intention. By default, where the policy leads.")
+    ] = None,
+    policy_file: Annotated[
+        Path | None,
+        Option("--policy", metavar="POLICY", help="A saved policy. By default the model is solved."),
+    ] = None,
+    horizon: Horizon = None,
+    discount: Discount = None,
+    criterion: Criterion = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="PLANS.asl", help="Save the whole plan library as AgentSpeak."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Print the plan that a policy follows along its likeliest outcomes, and what it is worth."""
+    from markovia.formats.files import load_both, writer_for
+    from markovia.plans._plan import MISSED, text_of
+
+    if output is not None:
+        writer_for(output, "plan library", "")
+    settings: dict[str, Any] = {"discount": discount, "horizon": horizon, "criterion": criterion}
+    model: Any
+    model, policy = (
+        (mv.load(model_file, **settings), None)
+        if policy_file is None
+        else load_both(model_file, policy_file, **settings)
+    )
+    first, target = _state(model, start), _state(model, goal)
+    if policy is None:
+        solution = mv.solve(model)
+        if solution.status == "interrupted":
+            raise typer.Exit(130)
+        policy = solution.policy
+    if first is not None and model._kind != "mdp":
+        model, first = model.replace(start=_belief(model, first)), None
+    library = mv.plans.library(model, policy, goal=target)
+    found, *later = library.chain(first) if model._kind != "mdp" else [library.plan(first)]
+    if output is not None:
+        mv.save(library, output)
+    if found.ending in MISSED:
+        warn(f"the plan does not arrive at {text_of(target)}: the goal is {found.ending}.")
+    if as_json:
+        names = (name for name in vars(found) if not name.startswith("_") and name != "step")
+        print_json({name: _plain(getattr(found, name)) for name in names})
+        return
+    print(f"{model_file}: {model._summary()}")
+    print(*[found, *later[:2]], sep="\n")
+    if output is not None:
+        print(f"{output}: {repr(library).strip('<>')}")
+
+
+def _state(model: Any, text: str | None) -> Any:
+    """Return the state, or in a MOMDP the visible value, that is spelled so."""
+    if text is None:
+        return None
+    groups = [*([model.visible] if model._kind == "momdp" else []), model.states]
+    for spell in (str, lambda x: "".join(c for c in str(x) if c not in " ()[]'\"")):
+        wanted = spell(text)
+        for label in (x for labels in groups for x in labels if spell(x) == wanted):
+            return label
+    return groups[0][groups[0].index(int(text) if text.isdecimal() else text)]
+
+
+def _belief(model: Any, state: Any) -> Any:
+    """Return the start that a state stands for. A visible value keeps the model's belief about the rest."""
+    if model._kind == "momdp" and state in model.visible:
+        table = model.start.reshape(len(model.visible), -1)
+        row = table[model.visible.index(state)]
+        return state, row / row.sum() if row.any() else table.sum(axis=0)
+    return {state: 1}
+
+
+def _plain(item: Any) -> Any:
+    from markovia.models.labels import label_to_json
+
+    if isinstance(item, Mapping):
+        return {str(state): chance for state, chance in item.items()}
+    return [_plain(part) for part in item] if isinstance(item, list | tuple) else label_to_json(item)
