@@ -1,9 +1,8 @@
+import itertools
 import re
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import markovia as mv
 from tests.oracles import random_momdp
@@ -22,12 +21,15 @@ class World:
         self.model, self.policy, self.random, self.steps = model, policy, np.random.default_rng(0), 0
         self.moves = [matrix.toarray() for matrix in model.transitions]
         self.actions = {atom: action for action, atom in mv.plans.terms(model.actions).items()}
-        self.path, self.table = path, agentspeak.Actions()
+        table = agentspeak.Actions()
 
-        @self.table.add("act", 1)
+        @table.add("act", 1)
         def act(agent, term, intention):
             self.act(agent, self.actions[agentspeak.grounded(term.args[0], intention.scope).functor])
             yield
+
+        with path.open() as source:
+            self.agent = runtime.Environment().build_agent(source, table)
 
     def perceive(self, agent, name, labels, label):
         agent.beliefs[name, 1] = {
@@ -56,9 +58,10 @@ class World:
         self.twin.observe(seen)
 
     def episode(self, most=1000):
-        environment = runtime.Environment()
-        with self.path.open() as source:
-            agent = environment.build_agent(source, self.table)
+        agent, start = self.agent, agentspeak.Literal("start")
+        agent.intentions.clear()
+        agent.beliefs["finished", 0].clear()
+        agent.call(agentspeak.Trigger.addition, agentspeak.GoalType.achievement, start, runtime.Intention())
         self.state = self.random.choice(self.model.n_states, p=self.model.start)
         self.twin, seen, limit = self.policy.agent(self.model), self.see(agent), self.steps + most
         if not isinstance(self.model, mv.POMDP):
@@ -105,7 +108,7 @@ def test_the_interpreter_takes_the_policys_action_at_every_step(model, tmp_path)
 )
 def test_goals_horizons_cycles_and_beliefs(model, settings, ends, tmp_path):
     world = world_of(model, tmp_path, **settings)
-    assert [world.episode(most=40) for _ in range(8)] == [ends] * 8
+    assert [world.episode(most=20) for _ in range(8)] == [ends] * 8
     assert world.steps >= 16
 
 
@@ -117,12 +120,9 @@ def test_a_library_with_gaps_says_so(tmp_path):
         mv.save(library, tmp_path / "plans.npz")
 
 
-@given(
-    st.lists(
-        st.text("aA _2-é", max_size=4) | st.text() | st.integers() | st.tuples(st.integers()), unique=True
-    )
-)
-def test_terms_are_distinct_atoms(labels):
+def test_terms_are_distinct_atoms():
+    words = ["".join(letters) for size in range(5) for letters in itertools.product("xX _2-é東", repeat=size)]
+    labels = [*words, *range(-30, 30), (2, 2), (2, -2), 2.2, None, "y" * 100, "y" * 101]
     atoms = list(mv.plans.terms(labels).values())
     assert len(set(atoms)) == len(labels)
     assert all(re.fullmatch("[a-z][a-z0-9_]*", atom) for atom in atoms)

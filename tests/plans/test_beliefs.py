@@ -28,7 +28,7 @@ def test_the_regret_of_opening_at_once():
 
 def test_a_silent_sensor_is_retried():
     sensor = [[0.7, 0.2, 0.1], [0.7, 0, 0.3]]
-    model = mv.POMDP([np.eye(2)], [sensor], [0, 1], discount=0.5)
+    model = mv.POMDP([np.eye(2)] * 2, [sensor] * 2, np.eye(2), discount=0.5)
     plan = plans.extract(model, mv.solve(model).policy)
     assert (plan.observations[0], plan.retries[0], plan.probabilities[0]) == (2, True, pytest.approx(2 / 3))
     assert plans.make_plan(model, [0]).probabilities == pytest.approx([2 / 3])
@@ -69,12 +69,21 @@ def test_a_controller_gives_plans_too():
     assert plans.obeys(TIGER, policy, library)
 
 
-def test_a_tiger_hunter_that_never_reconsiders_is_not_optimal():
-    bold, wary = (
-        mv.simulate(TIGER, plans.BDI(TIGER, BEST, reconsider=rule), episodes=300, steps=30, seed=0)
-        for rule in ("never", "deviation")
+@pytest.mark.parametrize("rule", ["never", 3, "deviation"])
+def test_with_a_perfect_sensor_beliefs_behave_as_states(rule):
+    world = mv.problems.four_by_three(discount=0.99)
+    names = {name: getattr(world, name) for name in ("states", "actions", "start", "terminal", "discount")}
+    hidden = mv.POMDP(world.transitions, [np.eye(11)] * 4, -0.04, **names)
+    ours, theirs = (
+        mv.simulate(x, plans.BDI(x, mv.solve(x).policy, reconsider=rule), episodes=4000, steps=40, seed=0)
+        for x in (hidden, world)
     )
-    assert bold.mean + 4 * bold.standard_error < wary.mean
+    assert abs(ours.mean - theirs.mean) < 5 * ours.standard_error
+    ours, theirs = (plans.extract(x, mv.solve(x).policy) for x in (hidden, world))
+    assert (ours.actions, ours.reach_probability) == (theirs.actions, pytest.approx(theirs.reach_probability))
+
+
+def test_an_agent_changes_its_intention():
     agent = plans.BDI(TIGER, BEST).agent(TIGER)
     agent.act()
     agent.observe("hear-right")

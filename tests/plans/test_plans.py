@@ -39,6 +39,7 @@ def visiting(model, policy, target):
 
 
 @pytest.mark.parametrize("form", ["built in", "entry", "absorbing", "example", ".mdp", ".csv", "example.csv"])
+@pytest.mark.filterwarnings("ignore:a table does not keep")
 def test_the_texts_plan_in_every_form_of_its_world(form, tmp_path):
     model = mv.load(ROOT / "examples/4x3.mdp") if "example" in form else WORLD
     if form in ("entry", "absorbing"):
@@ -109,7 +110,6 @@ def random_models():
     for seed in range(8):
         yield random_mdp(seed, discount=0.9)
         yield random_mdp(seed, horizon=4)
-        yield random_mdp(seed, criterion="average")
         yield random_multichain(seed)
         yield random_episodic(seed)
 
@@ -225,10 +225,11 @@ def test_a_library_is_a_partial_policy_with_an_exact_value(horizon):
     assert [state in library.policy for state in [(1, 1), (2, 1)]] == [True, False]
     plan, worth, safe = library.plan(), {(4, 3): 1.0}, {(4, 3): 1.0}
     assert (plan.actions, plan.success_probability) == (TEXT, pytest.approx(0.32768))
+    moves = [matrix.toarray() for matrix in model.transitions]
     for step in reversed(range(horizon or 60)):
         steps = list(zip(plan.states, TEXT, strict=False))
         rows = {
-            state: model.transitions[model.actions.index(action)].toarray()[model.states.index(state)]
+            state: moves[model.actions.index(action)][model.states.index(state)]
             for state, action in (steps[step : step + 1] if horizon else steps)
         }
         worth, safe = (

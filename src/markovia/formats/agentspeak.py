@@ -71,7 +71,8 @@ class _Program:
         yield from (f"final({self._name(node)})." for node in np.flatnonzero(over).tolist())
         if self._tracked:
             yield from self._transitions(acting)
-        yield f"\n!{'open' if self._tracked else 'deliberate'}.\n"
+        # python-agentspeak picks the plan for the first goal as it loads, before there can be any percept.
+        yield f"\n!start.\n+!start <- !!{'open' if self._tracked else 'deliberate'}.\n"
         yield _CONTROL.format(at=at)
         if self._tracked:
             yield self._tracking()

@@ -200,10 +200,8 @@ class Library:
             targets = space.at_goal
         elif space.ends[stop] == HORIZON:
             targets = space.alike(stop) & (space.ends == HORIZON)
-        elif isinstance(space, StateSpace) or not space.finished[stop]:
+        else:
             targets = space.alike(stop)
-        else:  # Beliefs that have ended differ only in how they came to.
-            targets = space.finished
         if stop not in self._arrivals:
             if len(self._arrivals) == REMEMBERED:
                 del self._arrivals[next(iter(self._arrivals))]

@@ -79,5 +79,7 @@ def arrival(chain: Sparse, targets: Flags) -> Floats:
     if len(open_):
         rows = jumps[open_]
         system = sparse.csr_array(sparse.eye_array(len(open_), format="csr") - rows[:, open_])
-        chances[open_] = LinearSystem(system, Budget(tolerance=0)).solve(rows @ chances).clip(0, 1)
+        chances[open_] = (
+            LinearSystem(system, Budget(tolerance=0)).solve(np.asarray(rows @ chances)).clip(0, 1)
+        )
     return chances

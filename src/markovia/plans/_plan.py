@@ -139,8 +139,8 @@ class Plan:
             facts["by any route"] = f"probability {low}" + f" to {high}" * (low != high)
         facts["plan value"] = f"{self.value:.6g} (the i-th step's amount divided by i)"
         if self.cycle:
-            shown = [*map(text_of, self.cycle[:4]), *["..."] * (len(self.cycle) > 4)]
-            facts["cycle"] = f"the likeliest outcomes never end: {' -> '.join(shown)}, and round again"
+            size, member = plural(len(self.cycle), "step"), text_of(self.cycle[0])
+            facts["cycle"] = f"the likeliest outcomes never end: they repeat every {size} from {member}"
         return facts
 
     def __str__(self) -> str:
@@ -151,7 +151,7 @@ class Plan:
         )
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        lines += [f"{name:<13}{fact}" for name, fact in self._facts().items()]
+        lines += [f"{name:<14}{fact}" for name, fact in self._facts().items()]
         return "\n  ".join([self._title(), *lines])
 
     def __repr__(self) -> str:
@@ -167,7 +167,9 @@ def text_of(item: Any) -> str:
     if isinstance(item, Mapping):
         top = sorted(item.items(), key=lambda entry: -entry[1])
         parts = [f"{text_of(state)}: {chance:.3g}" for state, chance in top[:3]]
-        return "{" + ", ".join(parts + [f"{len(top) - 3:,} more"] * (len(top) > 3)) + "}"
+        parts = parts if len("".join(parts)) < 80 else parts[:1]
+        rest = len(top) - len(parts)
+        return "{" + ", ".join(parts + [f"{rest:,} more"] * (rest > 0)) + "}"
     if isinstance(item, tuple) and len(item) == 2 and isinstance(item[1], Mapping):
         return f"{text_of(item[0])} {text_of(item[1])}"
     return str(item) if str(item).isprintable() else repr(str(item))
