@@ -5,7 +5,21 @@ import os
 import sys
 from importlib import import_module
 
-SUITES = ("startup", "loading", "anytime", "limits", "mdp", "scale", "exact", "visible")
+SUITES = (
+    "startup",
+    "loading",
+    "anytime",
+    "limits",
+    "mdp",
+    "scale",
+    "exact",
+    "visible",
+    "tabular",
+    "logs",
+    "thesis",
+    "control",
+    "kbsf",
+)
 
 
 def main():

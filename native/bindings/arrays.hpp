@@ -44,6 +44,8 @@ struct Matrix {
 };
 
 void bind_exact(nb::module_& module);
+void bind_kernels(nb::module_& module);
+void bind_learning(nb::module_& module);
 void bind_mdp(nb::module_& module);
 void bind_pointbased(nb::module_& module);
 

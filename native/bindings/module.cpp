@@ -36,6 +36,8 @@ void bind_shared(nb::module_& module) {
 NB_MODULE(_native, module) {  // NOLINT(performance-unnecessary-value-param)
   markovia::bind_shared(module);
   markovia::bind_exact(module);
+  markovia::bind_kernels(module);
+  markovia::bind_learning(module);
   markovia::bind_mdp(module);
   markovia::bind_pointbased(module);
 }

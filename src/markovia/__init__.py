@@ -54,6 +54,9 @@ _HOMES = {
     "Reactive": "solvers.controllers.history",
     "NeuralValueIteration": "solvers.controllers.neural",
     "POMCP": "solvers.online.pomcp",
+    "Transitions": "learning.transitions",
+    "learn": "learning.learn",
+    "load_log": "formats.log",
     "simulate": "evaluation.simulate",
     "evaluate": "evaluation.exact",
     "induced_chain": "evaluation.exact",
@@ -64,7 +67,7 @@ _HOMES = {
     "load_policy": "formats.files",
     "save": "formats.files",
 }
-_PACKAGES = ("problems",)
+_PACKAGES = ("learning", "problems", "reduction")
 __all__ = [*_PACKAGES, *_HOMES]
 
 

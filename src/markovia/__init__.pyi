@@ -1,4 +1,6 @@
+from markovia import learning as learning
 from markovia import problems as problems
+from markovia import reduction as reduction
 from markovia.errors import ImpossibleObservationError as ImpossibleObservationError
 from markovia.errors import MarkoviaError as MarkoviaError
 from markovia.errors import MarkoviaWarning as MarkoviaWarning
@@ -11,6 +13,9 @@ from markovia.evaluation.sweep import sweep as sweep
 from markovia.formats.files import load as load
 from markovia.formats.files import load_policy as load_policy
 from markovia.formats.files import save as save
+from markovia.formats.log import load_log as load_log
+from markovia.learning.learn import learn as learn
+from markovia.learning.transitions import Transitions as Transitions
 from markovia.models.implicit import ImplicitMDP as ImplicitMDP
 from markovia.models.mdp import MDP as MDP
 from markovia.models.momdp import MOMDP as MOMDP

@@ -3,6 +3,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from markovia._native_kernels import *  # noqa: F403
+from markovia._native_learning import *  # noqa: F403
+
 _Floats = NDArray[np.float64]
 _Indices = NDArray[np.int32]
 

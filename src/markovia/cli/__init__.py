@@ -7,12 +7,12 @@ from typing import Annotated
 import typer
 
 import markovia
-from markovia.cli import check, convert, example, simulate, solve
+from markovia.cli import check, convert, example, learn, simulate, solve
 from markovia.cli.output import complain
 from markovia.errors import MarkoviaError, MarkoviaWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (solve.solve, check.check, simulate.simulate, convert.convert, example.example):
+for _command in (solve.solve, check.check, simulate.simulate, convert.convert, learn.learn, example.example):
     app.command()(_command)
 
 

@@ -29,6 +29,10 @@ KINDS = {
     "controller": "controller.ControllerPolicy",
     "history": "history.HistoryPolicy",
     "network": "network.NetworkPolicy",
+    "grid": "grid.GridPolicy",
+    "linear": "parametric.LinearPolicy",
+    "kernel": "kernel.KernelPolicy",
+    "radial": "radial.RadialPolicy",
 }
 
 

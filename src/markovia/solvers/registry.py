@@ -19,6 +19,7 @@ METHODS = {
     "generalised-policy-iteration": "mdp.in_place.GeneralisedPolicyIteration",
     "prioritised-sweeping": "mdp.in_place.PrioritisedSweeping",
     "linear-program": "mdp.linear_program.LinearProgram",
+    "pisf": "markovia.reduction.pisf.PISF",
     "rtdp": "mdp.realtime.methods.RTDP",
     "lrtdp": "mdp.realtime.methods.LRTDP",
     "brtdp": "mdp.realtime.methods.BRTDP",
@@ -52,7 +53,8 @@ def _method_named(name: str, model: Solvable) -> Method:
     if name != "auto" and name not in METHODS:
         raise MarkoviaError(f"unknown method {name!r}. {suggestion(name, METHODS)}")
     module, _, class_name = (METHODS.get(name) or _default(model)).rpartition(".")
-    method: Method = getattr(import_module(f"markovia.solvers.{module}"), class_name)()
+    home = module if module.startswith("markovia.") else f"markovia.solvers.{module}"
+    method: Method = getattr(import_module(home), class_name)()
     return method
 
 

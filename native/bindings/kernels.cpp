@@ -1,0 +1,7 @@
+#include "bindings/arrays.hpp"
+
+namespace markovia {
+
+void bind_kernels(nb::module_& /*module*/) {}
+
+}  // namespace markovia

@@ -1,0 +1,5 @@
+"""`markovia learn`."""
+
+
+def learn() -> None:
+    """Learn a policy from a log of transitions."""
