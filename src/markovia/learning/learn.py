@@ -1,0 +1,128 @@
+"""The entry point for every source of experience and every learner."""
+
+import math
+import os
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from markovia.errors import MarkoviaError
+from markovia.learning.experience import limits
+from markovia.learning.learner import Learned, Learner, Task
+from markovia.learning.registry import choose
+from markovia.learning.transitions import Transitions, is_frame
+from markovia.learning.worlds import ModelWorld, as_world
+from markovia.models.arrays import as_count, as_generator
+from markovia.models.terms import resolve_criterion
+from markovia.solvers.budget import Budget
+from markovia.solvers.driver import threads_for
+from markovia.solvers.solve import MDP_TOLERANCE, _amount
+
+
+def learn(
+    source: Any,
+    method: str | Learner | None = None,
+    *,
+    discount: float | None = None,
+    representatives: int | None = None,
+    environment: Any = None,
+    episodes: int | None = None,
+    transitions: int | None = None,
+    steps: int | None = None,
+    time_limit: float | None = None,
+    threads: int = 1,
+    executor: Executor | None = None,
+    seed: int | np.random.Generator | None = None,
+) -> Learned:
+    """Find a policy from experience.
+
+    Parameters
+    ----------
+    source
+        A log: `Transitions` or a data frame. Or something to act in: an `MDP`, a Gymnasium environment with
+        discrete actions, or the id of one.
+    method
+        A name, such as "q-learning", or a learner from `markovia.learning`. The default is "kbsf" for continuous
+        states. For discrete ones it is "counts" with a log, and "q-learning" otherwise.
+    discount
+        Required, unless the source is one of our models or problems.
+    representatives
+        The number of representative states, for the methods that have them.
+    environment
+        With a log: where the kernel methods may try their settings.
+    episodes, transitions
+        How much to act; with both, whichever comes first. The default is 100,000 transitions. A method that
+        learns from a log collects one with random actions.
+    steps
+        The most steps in an episode: by default the environment's own limit, or else 10,000.
+    time_limit
+        In seconds, for the methods that learn step by step. They also stop at Ctrl-C, with what they have.
+    threads, executor
+        Read the partitions of a log in parallel. An executor's workers read a streamed log for themselves.
+    seed
+        Without one, every call takes the same course.
+
+    Examples
+    --------
+    >>> from markovia import problems
+    >>> learn(problems.four_by_three(), "q-learning").policy.action((1, 1))
+    'Up'
+    """
+    budget = make_budget(time_limit, threads, executor, seed)
+    task = make_task(source, environment, discount, budget, episodes, transitions, steps)
+    if method is None:
+        on_discrete = "q-learning" if task.log is None else "counts"
+        method = on_discrete if task.layout.discrete and representatives is None else "kbsf"
+    learner = choose(method, representatives)
+    with threads_for(budget):
+        learned = learner._learn(task)
+    return replace(learned, method=learner.name, seconds=budget.elapsed)
+
+
+def make_budget(
+    time_limit: float | None, threads: int, executor: Executor | None, seed: int | np.random.Generator | None
+) -> Budget:
+    """Check the limits of one call."""
+    return Budget(
+        tolerance=MDP_TOLERANCE,
+        time_limit=_amount(time_limit, "the time limit", math.inf),
+        threads=as_count(threads, "the number of threads"),
+        executor=executor,
+        seed=seed if seed is None else as_generator(seed),
+    )
+
+
+def make_task(
+    source: Any,
+    environment: Any,
+    discount: float | None,
+    budget: Budget,
+    episodes: int | None,
+    transitions: int | None,
+    steps: int | None,
+) -> Task:
+    """Check a source of experience, and the settings that go with it."""
+    if isinstance(source, os.PathLike) or (isinstance(source, str) and os.path.isfile(source)):  # noqa: PTH113
+        raise MarkoviaError(f"{source}: to learn from a file, pass load_log(path).")
+    log = Transitions.from_frame(source) if is_frame(source) else source
+    limits(episodes, transitions)
+    if not isinstance(log, Transitions):
+        if environment is not None:
+            raise MarkoviaError("environment= goes with a log; here the source is an environment already.")
+        log, environment = None, as_world(source)
+    elif environment is None and (episodes, transitions, steps) != (None, None, None):
+        raise MarkoviaError("episodes, transitions and steps say how much to act; a log is used whole.")
+    world = None if environment is None else as_world(environment)
+    if isinstance(world, ModelWorld):
+        if world.model.criterion not in ("discounted", "total"):
+            raise MarkoviaError(
+                f"learning is for discounted or total reward, and this model's criterion is "
+                f"{world.model.criterion}. Use its replace() to give it a discount and no horizon."
+            )
+        if discount is not None and discount != world.discount:
+            world = ModelWorld(world.model.replace(discount=discount))
+    if discount is None and (world is None or (discount := world.discount) is None):
+        raise MarkoviaError("learning needs a discount, such as discount=0.99.")
+    return Task(log, world, resolve_criterion(None, discount, None)[1], budget, episodes, transitions, steps)

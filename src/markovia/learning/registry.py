@@ -1,0 +1,49 @@
+"""The learners by name."""
+
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+from markovia.errors import MarkoviaError, suggestion
+from markovia.learning.learner import Learner
+from markovia.models.arrays import as_count
+
+# Each is under markovia.learning, and is imported on first use.
+LEARNERS = {
+    "counts": "estimation.Counts",
+    "grid": "grid.Grid",
+    "q-learning": "tabular.control.QLearning",
+    "sarsa": "tabular.control.SARSA",
+    "dyna-q": "tabular.control.DynaQ",
+    "prioritised-sweeping": "tabular.control.PrioritisedSweeping",
+    "cross-entropy": "search.CrossEntropy",
+    "kbrl": "kernel.kbrl.KBRL",
+    "kbsf": "kernel.kbsf.KBSF",
+    "lspi": "kernel.lspi.LSPI",
+}
+
+
+def named(name: str) -> Learner:
+    """Return a learner with its default settings."""
+    if name not in LEARNERS:
+        raise MarkoviaError(f"unknown method {name!r}. {suggestion(name, LEARNERS)}")
+    module, _, class_name = LEARNERS[name].rpartition(".")
+    learner: Learner = getattr(import_module(f"markovia.learning.{module}"), class_name)()
+    return learner
+
+
+def choose(asked: str | Learner, representatives: int | None) -> Learner:
+    """Return the learner asked for, with its number of representative states if one is given."""
+    learner: Any = named(asked) if isinstance(asked, str) else asked
+    if not isinstance(learner, Learner):
+        raise MarkoviaError(
+            f"the method must be a name or a learner, such as learning.QLearning(), not {asked!r}."
+        )
+    if representatives is None:
+        return learner
+    if not hasattr(learner, "representatives"):
+        raise MarkoviaError(f"{learner.name} has no representative states; they are for kbsf and lspi.")
+    changed: Any = learner
+    learner = replace(changed, representatives=as_count(representatives, "the number of representatives"))
+    assert isinstance(learner, Learner)
+    return learner
