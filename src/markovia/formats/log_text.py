@@ -78,7 +78,9 @@ class _BlockTable(ArrowTable):
         self.comma_separated = block.header.delimiter == ","
 
     def where(self, row: int) -> str:
-        return self._block.as_sheet().where(row)
+        content = np.frombuffer(self._block.content() + b"\n", dtype=np.uint8)
+        filled = np.flatnonzero(np.diff(np.flatnonzero(content == ord("\n")), prepend=-1) > 1)
+        return f"{self._block.file.name}, line {self._block.lines_before + filled[row] + 1}"
 
 
 @dataclass(frozen=True)
@@ -102,20 +104,20 @@ class Block:
     lines_before: int
 
     def tables(self) -> Iterator[Table]:
-        content = self._content()
+        content = self.content()
         if re.search(rb'[^\s,;|"\x1a]', content):
             quick = len(content) > _QUICKER_WITH_ARROW and find_spec("pyarrow") and self._with_arrow(content)
-            yield quick or self.as_sheet()
+            yield quick or self._as_sheet()
 
-    def _content(self) -> bytes:
+    def content(self) -> bytes:
         source = Source(self.file.name, self.file.read(self.begin, self.end))
         return source.unicode_bytes() if source.content.isascii() else source.text().encode()
 
-    def as_sheet(self) -> _SheetTable:
+    def _as_sheet(self) -> _SheetTable:
         header = self.header
         skipped = self.lines_before - header.text.count("\n")
         sheet = Sheet.read(
-            _Excerpt(self.file.name, header.text.encode() + self._content(), skipped), _EXPECTED
+            _Excerpt(self.file.name, header.text.encode() + self.content(), skipped), _EXPECTED
         )
         # A quote that is never closed swallows the rows below it.
         for before, row in zip([sheet.header_line, *sheet.lines], sheet.rows, strict=False):

@@ -41,7 +41,10 @@ class BatchEnvironment(gymnasium.Env[Floats, Any], ABC):
     discount: float
     state: Floats | None = None
 
-    def __init__(self, n_actions: int, low: Floats, high: Floats) -> None:
+    def __init__(self, n_actions: int, low: Floats, high: Floats, maker: str, **settings: Any) -> None:
+        self.spec = gymnasium.envs.registration.EnvSpec(
+            f"markovia/{type(self).__name__}-v0", f"markovia.problems:{maker}", kwargs=settings
+        )
         self._n_actions = n_actions
         self.action_space = gymnasium.spaces.Discrete(n_actions)
         self.observation_space = gymnasium.spaces.Box(low, high, dtype=np.float64)

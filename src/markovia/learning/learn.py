@@ -11,7 +11,7 @@ import numpy as np
 from markovia.errors import MarkoviaError
 from markovia.learning.experience import limits
 from markovia.learning.learner import Learned, Learner, Task
-from markovia.learning.registry import choose
+from markovia.learning.registry import choose, default_for
 from markovia.learning.transitions import Transitions, is_frame
 from markovia.learning.worlds import ModelWorld, as_world
 from markovia.models.arrays import as_count, as_generator
@@ -73,8 +73,7 @@ def learn(
     budget = make_budget(time_limit, threads, executor, seed)
     task = make_task(source, environment, discount, budget, episodes, transitions, steps)
     if method is None:
-        on_discrete = "q-learning" if task.log is None else "counts"
-        method = on_discrete if task.layout.discrete and representatives is None else "kbsf"
+        method = default_for(task.layout, task.log is not None, representatives)
     learner = choose(method, representatives)
     with threads_for(budget):
         learned = learner._learn(task)

@@ -117,13 +117,18 @@ class Task:
         """The caller's executor, or else the pool of threads if there are several."""
         return self.budget.executor or self.budget.pool
 
-    def experience(self) -> Transitions:
-        """Return the log, or collect one with random actions."""
+    def experience(self, policy: Any = None) -> Transitions:
+        """Return the log, or collect one, by default with random actions."""
         if self.log is not None:
             return self.log
         transitions = self.transitions or (None if self.episodes else DEFAULT_TRANSITIONS)
         return collect(
-            self.world, episodes=self.episodes, transitions=transitions, steps=self.steps, seed=self.random
+            self.world,
+            policy,
+            episodes=self.episodes,
+            transitions=transitions,
+            steps=self.steps,
+            seed=self.random,
         )
 
     def acting(self, method: str) -> World:
@@ -139,6 +144,7 @@ class Learner(ABC):
     """A way to learn a policy: a frozen dataclass of its own settings."""
 
     name: ClassVar[str]
+    _tabular: ClassVar[bool] = False  # Whether it takes states as labels, and gives a table.
 
     @abstractmethod
     def _learn(self, task: Task) -> Learned:

@@ -5,6 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from markovia.errors import MarkoviaError, suggestion
+from markovia.learning.batch import Layout
 from markovia.learning.learner import Learner
 from markovia.models.arrays import as_count
 
@@ -30,6 +31,13 @@ def named(name: str) -> Learner:
     module, _, class_name = LEARNERS[name].rpartition(".")
     learner: Learner = getattr(import_module(f"markovia.learning.{module}"), class_name)()
     return learner
+
+
+def default_for(layout: Layout, has_log: bool, representatives: int | None) -> str:
+    """Return the name of the learner to use when none is asked for."""
+    if representatives is not None or not layout.discrete:
+        return "kbsf"
+    return "counts" if has_log else "q-learning"
 
 
 def choose(asked: str | Learner, representatives: int | None) -> Learner:

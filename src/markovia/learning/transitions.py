@@ -186,6 +186,13 @@ class Transitions:
         batches = (batch for part in self._parts for batch in part.batches())
         return batches if size is None else rebatched(batches, size)
 
+    def _episodic_batches(self, size: int | None = None) -> Iterator[tuple[Batch, Flags]]:
+        """Yield each batch with the rows of it that begin an episode."""
+        before = None
+        for batch in self._batches(size):
+            yield batch, batch.beginnings(before)
+            before = batch
+
     def _partitions(self) -> list["Transitions"]:
         """Return consecutive logs for an executor. Those of a streamed log hold only their place in the file."""
         return [self._of(self._layout, [part]) for part in self._parts]

@@ -13,6 +13,7 @@ from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.labels import Labels
 from markovia.models.mdp import MDP
+from markovia.models.model import Model
 from markovia.models.sampling import RowSampler
 from markovia.models.simulator import Simulator
 
@@ -57,6 +58,14 @@ class World(ABC):
         return random.uniform(*self.box, (count, len(self.box[0])))
 
 
+def ended_states(model: Model) -> Flags:
+    """Mark the terminal states, and those that nothing leaves and nothing is paid in."""
+    pairs, starts = model._pairs, model._pairs.transitions.indptr
+    stays = (np.diff(starts) == 1) & (pairs.transitions.indices[starts[:-1]] == pairs.states)
+    idle: Flags = np.logical_and.reduceat(stays & (pairs.rewards == 0), pairs.first[:-1])
+    return model._terms.terminal | (idle & ~model._terms.final.any(axis=0))
+
+
 class ModelWorld(World):
     """An MDP. A step pays its expected reward, and the discounted value of a terminal state that it enters."""
 
@@ -64,7 +73,7 @@ class ModelWorld(World):
         self.model, self.steps, self.discount = model, model.horizon, model.discount
         self.layout = Layout(("state",), (model._states,), model._actions, True, model._sign)
         self._moves = RowSampler(model._pairs.transitions)
-        self.live = ~model._terms.terminal
+        self.live: Flags = ~ended_states(model)
         if not self.live.any():
             raise MarkoviaError("every state of this model is terminal, so there is nothing to do in it.")
         chances = model.start * self.live
@@ -154,7 +163,7 @@ class GymWorld(World):
             return np.concatenate([self._flat(*both) for both in zip(space.spaces, observation, strict=True)])
         return np.ravel(observation)
 
-    def _state(self, observation: Any) -> Floats:
+    def state(self, observation: Any) -> Floats:
         state: Floats = self._flat(self.environment.observation_space, observation).astype(np.float64)
         if state.shape == self._offsets.shape:
             state -= self._offsets
@@ -169,7 +178,7 @@ class GymWorld(World):
         # Seeding is slow, so the environment's own generator carries on from one episode to the next.
         seed = None if self._seeded_by is random else int(random.integers(2**31))
         self._seeded_by = random
-        return self._state(self.environment.reset(seed=seed)[0])
+        return self.state(self.environment.reset(seed=seed)[0])
 
     def place(self, states: Floats, random: np.random.Generator) -> Floats:
         seen, inner = self.start(1, random)[0] + self._offsets, self.environment.unwrapped
@@ -188,16 +197,15 @@ class GymWorld(World):
             "Run episodes from its own starts."
         )
 
-    def advance(self, states: Floats, actions: Integers, random: np.random.Generator) -> Outcome:
-        observation, reward, terminated, truncated, _ = self.environment.step(self.layout.actions[actions[0]])
+    def step(self, action: int) -> tuple[Any, float, bool, bool]:
+        observation, reward, terminated, truncated, _ = self.environment.step(action)
         if not abs(reward) < np.inf:
             raise MarkoviaError(f"the environment gave the reward {reward!r}; it must be finite.")
-        return (
-            self._state(observation),
-            np.full(1, reward, float),
-            np.full(1, terminated, bool),
-            np.full(1, truncated, bool),
-        )
+        return observation, float(reward), bool(terminated), bool(truncated)
+
+    def advance(self, states: Floats, actions: Integers, random: np.random.Generator) -> Outcome:
+        observation, reward, terminated, truncated = self.step(self.layout.actions[actions[0]])
+        return self.state(observation), np.array([reward]), np.array([terminated]), np.array([truncated])
 
 
 def _numbered(noun: str, first: Any, count: Any) -> Labels:

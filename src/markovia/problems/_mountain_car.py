@@ -17,7 +17,7 @@ class MountainCar(BatchEnvironment):
 
     def __init__(self, noise: float, steps: int) -> None:
         self.low, self.high = np.array([_WALL, -_TOP_SPEED]), np.array([_GOAL, _TOP_SPEED])
-        super().__init__(3, self.low, self.high)
+        super().__init__(3, self.low, self.high, "mountain_car", noise=noise, steps=steps)
         self._noise, self.steps, self.test_starts = noise, steps, lattice(*_STARTS, 5)
 
     def _starts(self, count: int, random: np.random.Generator) -> Floats:

@@ -19,7 +19,9 @@ class PoleCart(BatchEnvironment):
         self.variables = ("position", "velocity", "angle", "spin", "angle2", "spin2")[:size]
         self._forces = np.array([-10.0, 0.0, 10.0] if poles == 1 else [-10.0, 10.0])
         widest = np.full(size, float(np.finfo(np.float32).max))
-        super().__init__(len(self._forces), -widest, widest)
+        super().__init__(
+            len(self._forces), -widest, widest, "pole_cart", poles=poles, hanging=hanging, steps=steps
+        )
         self.high = np.repeat([_TRACK, _ANGLE, _ANGLE], 2)[:size]
         self.low = -self.high
         self._reach = self.high * (0.75 if poles == 1 else 0.3) * (np.arange(size) < 4)

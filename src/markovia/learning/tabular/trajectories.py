@@ -1,0 +1,59 @@
+"""Policy evaluation along trajectories."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from markovia import _native
+from markovia.errors import MarkoviaError
+from markovia.learning.behaviour import behaviour
+from markovia.learning.experience import episode_limit, whole_episodes
+from markovia.learning.learner import Task
+from markovia.learning.pacing import paced
+from markovia.learning.tabular.prediction import Prediction, Predictor, chain_of, in_model
+from markovia.learning.worlds import ModelWorld
+from markovia.solvers.kernels import native_matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrajectoryEvaluation(Predictor):
+    """Algorithm 2.4 of Barreto's thesis: a full backup of the policy's value in each state that is visited.
+
+    It needs the model, and spends its effort where the exploring policy goes.
+
+    Parameters
+    ----------
+    explorer
+        The policy that is followed, which may differ from the one that is evaluated. By default every action is
+        equally likely.
+    """
+
+    name: ClassVar[str] = "trajectories"
+
+    explorer: Any = None
+
+    def _predict(self, task: Task, policy: Any) -> Prediction:
+        if not isinstance(world := task.world, ModelWorld):
+            raise MarkoviaError(
+                "evaluation along trajectories needs an MDP. Without one, use 'td' or 'lstd'."
+            )
+        chain, act = chain_of(world, policy), behaviour(world, self.explorer)
+        kernel = _native.Pairs(chain.first, native_matrix(chain.transitions), chain.rewards, task.discount)
+        values, choice = world.model._terms.final[0].copy(), chain.first[:-1].copy()
+        visited, steps = np.zeros(len(values), dtype=bool), episode_limit(world, task.steps)
+        with paced(task) as pace:
+            # The explorer never looks at the values, so its episodes can be drawn ahead of the backups.
+            for batch in whole_episodes(
+                world, act, pace.episodes_left, pace.transitions_left, steps, task.random
+            ):
+                states = batch.states[:, 0].astype(np.int32)
+                kernel.update(values, choice, states, False, True)
+                visited[states] = True
+                ends = np.flatnonzero(batch.terminated | batch.truncated) + 1
+                lengths = np.diff(ends, prepend=0)
+                pace.record(pace.transitions + ends, np.add.reduceat(batch.rewards, ends - lengths), lengths)
+                pace.spend(len(batch), len(ends))
+                if not pace.going():
+                    break
+        return in_model(world, values, visited, pace)
