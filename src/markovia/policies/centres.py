@@ -1,0 +1,88 @@
+"""Gaussian weights between points and a fixed set of centres, computed in log space."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from markovia import _native
+from markovia.models.arrays import Flags, Floats, Indices
+
+# No coordinate is taken to lie further out than this, so that no squared distance overflows.
+FAR = 1e100
+# About a tenth of a second's work: the kernels return this often, so that Ctrl-C is heard.
+_OPERATIONS = 300_000_000
+
+
+class Centres:
+    """Points around which others are weighted by exp(-distance ** 2 / (2 * width ** 2)).
+
+    >>> Centres(np.array([[0.0], [1.0]])).memberships(np.array([[0.5], [1e9]]), width=1e-9)
+    array([[0.5, 0.5],
+           [0. , 1. ]])
+    """
+
+    def __init__(self, points: Floats) -> None:
+        self.points = _bounded(points)
+        self._native = _native.Centres(self.points)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Centres, (self.points,)
+
+    def nearest(self, points: Floats) -> tuple[Indices, Floats]:
+        """Return each point's nearest centre, and the squared distance to it."""
+        which, squares = np.empty(len(points), dtype=np.int32), np.empty(len(points))
+        for part in self._parts(len(points)):
+            self._native.nearest(_bounded(points[part]), which[part], squares[part])
+        return which, squares
+
+    def memberships(self, points: Floats, width: float) -> Floats:
+        """Return the weight of each centre at each point. Every row sums to 1."""
+        out = np.empty((len(points), len(self)))
+        for part in self._parts(len(points)):
+            self._native.memberships(_bounded(points[part]), sharpness(width), out[part])
+        return out
+
+    def averages(self, points: Floats, width: float, values: Floats) -> Floats:
+        """Return `memberships(points, width) @ values.T`, without holding the memberships."""
+        out = np.empty((len(points), len(values)))
+        for part in self._parts(len(points)):
+            self._native.averages(_bounded(points[part]), sharpness(width), values, out[part])
+        return out
+
+    def accumulate(
+        self,
+        samples: tuple[Floats, Floats, Floats, Flags],
+        widths: tuple[float, float],
+        sums: Floats,
+        closest: Floats,
+    ) -> None:
+        """Add states, next states, rewards and endings to KBSF's sums; see native/kernels/sums.hpp."""
+        states, next_states, rewards, terminated = samples
+        for part in self._parts(len(states), len(self)):
+            self._native.accumulate(
+                _bounded(states[part]),
+                _bounded(next_states[part]),
+                rewards[part],
+                terminated[part],
+                sharpness(widths[0]),
+                sharpness(widths[1]),
+                sums,
+                closest,
+            )
+
+    def _parts(self, count: int, extra: int = 0) -> Iterator[slice]:
+        size = max(64, _OPERATIONS // (len(self) * (self.points.shape[1] + 8 + extra // 2)))
+        return (slice(first, first + size) for first in range(0, count, size))
+
+
+def sharpness(width: float) -> float:
+    """Return what multiplies a squared distance in the exponent."""
+    return 0.5 / min(max(width, 1e-150), 1e49) ** 2
+
+
+def _bounded(points: Floats) -> Floats:
+    return np.ascontiguousarray(points.clip(-FAR, FAR))

@@ -1,0 +1,286 @@
+"""A stochastic factorization, and the small models that swapping its factors gives.
+
+With stochastic D and K, let P = D K and r = D b. Then K D is a transition matrix too; if u holds the values of the
+small process (K D, b), D u holds those of (P, r); and if q is stationary for K D, q K is stationary for P.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from markovia.errors import MarkoviaError, plural, warn
+from markovia.models.arrays import (
+    EPSILON,
+    Floats,
+    Integers,
+    Sparse,
+    as_floats,
+    as_sparse,
+    freeze,
+    one_per_action,
+)
+from markovia.models.distributions import Row, normalise_rows
+from markovia.models.labels import Labels
+from markovia.models.mdp import MDP
+from markovia.models.model import Model
+from markovia.models.pairs import LARGEST_REWARD, Rows
+from markovia.models.terms import Terms
+from markovia.policies.given import make_policy
+from markovia.policies.policy import Policy
+from markovia.policies.table import StatePolicy
+from markovia.reduction.clustering import blocks, indicator
+from markovia.reduction.long_run import long_run
+from markovia.solvers.budget import Budget
+from markovia.solvers.mdp.automatic import Automatic
+from markovia.solvers.mdp.bellman import magnitude
+from markovia.solvers.mdp.estimate import to_step
+from markovia.solvers.mdp.following import pair_weights
+from markovia.solvers.mdp.method import Problem
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """Archetypes that stand for whole states: each owns one row of K for each of its actions."""
+
+    labels: Labels
+    memberships: Sparse  # States by archetypes.
+    owners: Integers
+    actions: Integers
+
+
+class Factorization:
+    """Archetypes whose mixtures come close to a model's transitions and rewards.
+
+    `factorize` and `factorize_states` find one. Construct one to use factors of your own.
+
+    Parameters
+    ----------
+    model
+        An `MDP` with a discount below 1 or the average criterion, or the matrix of a Markov chain.
+    memberships
+        D: for each action, a stochastic matrix from the states to the archetypes. A single matrix will do for a
+        single action. A terminal state uses its row for the first action.
+    transitions
+        K: a stochastic matrix from the archetypes to the states.
+    rewards
+        The reward, or cost, of each archetype. The default is 0.
+
+    Examples
+    --------
+    >>> chain = [[1, 0, 0], [0.5, 0.25, 0.25], [0, 0.5, 0.5]]
+    >>> factors = Factorization(chain, [[1, 0], [0.5, 0.5], [0, 1]], [[1, 0, 0], [0, 0.5, 0.5]])
+    >>> factors.transition_error, factors.reduced().transitions[0].toarray().tolist()
+    (0.0, [[1.0, 0.0], [0.25, 0.75]])
+    """
+
+    _model: Model
+    _memberships: Sparse  # One row for each of the model's pairs.
+    _grouping: Grouping | None = None
+
+    def __init__(self, model: Any, memberships: Any, transitions: Any, rewards: Any = None) -> None:
+        self._model = model = as_model(model)
+        self._transitions = as_sparse(transitions, "the archetypes' transitions").copy()
+        count, pairs = self._transitions.shape[0], model._pairs
+        single = sparse.issparse(memberships) or _is_matrix(memberships)
+        matrices = one_per_action([memberships] if single else memberships, "memberships")
+        given = np.zeros(count) if rewards is None else as_floats(rewards, "the archetypes' rewards")
+        for what, found, needed in (
+            ("transitions", self._transitions.shape, (max(count, 1), model.n_states)),
+            ("memberships", (len(matrices), *matrices[0].shape), (model.n_actions, model.n_states, count)),
+            ("rewards", given.shape, (count,)),
+        ):
+            if found != needed:
+                raise MarkoviaError(f"the {what} have shape {found}, but this model needs {needed}.")
+        if not (np.abs(given) <= LARGEST_REWARD).all():
+            raise MarkoviaError(
+                f"the reward of archetype {np.argmin(np.abs(given) <= LARGEST_REWARD)} must be finite."
+            )
+        stacked = sparse.csr_array(sparse.vstack(matrices))
+        self._memberships = stacked[pairs.actions.astype(np.int64) * model.n_states + pairs.states]
+        self._rewards = model._sign * given
+
+        def describe(pair: int) -> Row:
+            state, action = model._states[pairs.states[pair]], model._actions[pairs.actions[pair]]
+            return Row(f"the memberships of action {action!r} in state {state!r}")
+
+        notes = normalise_rows(self._memberships, describe)
+        notes += normalise_rows(self._transitions, lambda row: Row(f"the transitions of archetype {row}"))
+        for note in notes:
+            warn(note)
+
+    @classmethod
+    def _of(
+        cls,
+        model: Model,
+        memberships: Sparse,
+        transitions: Sparse,
+        rewards: Floats,
+        grouping: Grouping | None = None,
+    ) -> Self:
+        """Take factors that are known to be stochastic: one row of memberships for each pair."""
+        self = cls.__new__(cls)
+        self._model, self._grouping = model, grouping
+        self._memberships, self._transitions, self._rewards = memberships, transitions, rewards
+        return self
+
+    @property
+    def archetypes(self) -> Sequence[Any]:
+        """The archetypes' labels: states, where they were chosen among the states, or else numbers."""
+        return self._grouping.labels if self._grouping else Labels("archetype", len(self._rewards))
+
+    @property
+    def memberships(self) -> list[Sparse]:
+        """D, one matrix for each action. Rows are empty where the action is not offered."""
+        pairs = self._model._pairs
+        states = indicator(pairs.states, pairs.n_states).T.tocsr()
+        chosen = (np.flatnonzero(pairs.actions == action) for action in range(self._model.n_actions))
+        return [states[:, rows] @ self._memberships[rows] for rows in chosen]
+
+    @property
+    def transitions(self) -> Sparse:
+        """K. Factorized action by action, an archetype has a row for each of its actions."""
+        return self._transitions.copy()
+
+    @property
+    def rewards(self) -> Floats:
+        """The reward, or cost, that goes with each row of `transitions`."""
+        rewards = self._model._sign * self._rewards + 0.0
+        freeze(rewards)
+        return rewards
+
+    @cached_property
+    def transition_error(self) -> float:
+        """The largest sum of absolute differences between a row of transitions and its mixture."""
+        moves, worst = self._model._pairs.transitions, 0.0
+        mixed, longest = (int(np.diff(x.indptr).max()) for x in (self._memberships, self._transitions))
+        for part in blocks(moves.shape[0], min(mixed * longest, moves.shape[1])):
+            difference = self._memberships[part] @ self._transitions - moves[part]
+            worst = max(worst, float(abs(difference).sum(axis=1).max()))
+        return worst
+
+    @cached_property
+    def reward_error(self) -> float:
+        """The largest difference between a reward and its mixture."""
+        return magnitude(self._memberships @ self._rewards - self._model._pairs.rewards)
+
+    @property
+    def error_bound(self) -> float | None:
+        """The most by which `values(policy)` differs from the truth, for any state and policy.
+
+        This is proposition 3.3 of Barreto's thesis, with room for rounding. None without a discount.
+        """
+        model, discount = self._model, self._model.discount
+        if discount == 1:
+            return None
+        largest = magnitude(model._pairs.rewards)
+        terms = len(self._rewards) + model._pairs.longest_row + int(np.diff(self._transitions.indptr).max())
+        rounding = 4 * (terms + 4) * EPSILON
+        drift = discount / (1 - discount) * self.transition_error * largest
+        slack = rounding * max(largest, magnitude(self._rewards)) / (1 - discount)
+        return (self.reward_error + drift + slack) / (1 - discount) * (1 + rounding)
+
+    @property
+    def loss_bound(self) -> float | None:
+        """The most that the policies which PISF settles on, or cycles among, lose in any state.
+
+        This is corollary 3.1 of Barreto's thesis. None without a discount.
+        """
+        discount, error = self._model.discount, self.error_bound
+        return None if error is None else 2 * discount * error / (1 - discount) ** 2
+
+    def reduced(self, policy: Any = None) -> MDP:
+        """Swap the factors, and return the small model.
+
+        With a policy (in any form that `make_policy` takes) or a single action, it is that policy's reward
+        process. Otherwise it is an MDP with the same actions, which needs a factorization made action by action.
+        """
+        model, weights = self._model, self._weights(policy)
+        if self._grouping and policy is None:
+            states, actions = self._grouping.labels, model._actions
+            owners, taken = self._grouping.owners, self._grouping.actions
+        else:
+            states, actions = Labels("state", len(self._rewards)), Labels("action", 1)
+            owners, taken = np.arange(len(states)), np.zeros(len(states), dtype=int)
+        moves = as_sparse(self._transitions @ weights, "the transitions")
+        terms = Terms.resolve(
+            states,
+            model._sign,
+            discount=model.discount,
+            criterion=model.criterion,
+            start=dict(zip(states, np.asarray(model.start @ weights).tolist(), strict=True)),
+        )
+        return MDP._from_rows([Rows(owners, taken, moves, self.rewards)], states, actions, terms)
+
+    def recover(self, values: Any, policy: Any = None) -> Floats:
+        """Turn values of the states of `reduced(policy)` into values of the model's own states."""
+        weights, vector = self._weights(policy), as_floats(values, "the values")
+        if vector.shape != weights.shape[1:]:
+            size = plural(weights.shape[1], "state")
+            raise MarkoviaError(f"the values have shape {vector.shape}, but the small model has {size}.")
+        return np.asarray(weights @ vector)
+
+    def values(self, policy: Any = None) -> Floats:
+        """Solve `reduced(policy)`, and recover a value for each of the model's states."""
+        small = self.reduced(policy)
+        estimate = Automatic()._finish(Problem.of(small), Budget(tolerance=0), 0)
+        return self.recover(to_step(small, estimate).answer().values, policy)
+
+    def stationary(self, policy: Any = None) -> Floats:
+        """Return the long-run share of the time in each state, found on the small chain.
+
+        Where there are several stationary distributions, it is the one that the model's start leads to.
+        """
+        if policy is None and self._model.n_actions > 1:
+            raise MarkoviaError(
+                "a model with several actions has a stationary distribution only under a policy."
+            )
+        small = self.reduced(policy)
+        return np.asarray(long_run(small._pairs.transitions, small.start) @ self._transitions)
+
+    def _weights(self, policy: Any) -> Sparse:
+        """Return the memberships of the model's states in those of `reduced(policy)`."""
+        model = self._model
+        if policy is not None:
+            assert isinstance(model, MDP)
+            rule = policy if isinstance(policy, Policy) else make_policy(model, policy)
+            rule._origin.check(model, same_numbers=False)
+            assert isinstance(rule, StatePolicy)
+            return sparse.csr_array(pair_weights(model, rule._rule_in(model, 0)) @ self._memberships)
+        if self._grouping:
+            return self._grouping.memberships
+        if model.n_actions > 1:
+            raise MarkoviaError(
+                "a joint factorization has a small model only for a given policy. Pass one, or solve the model "
+                "with PISF(factorization), or factorize it with joint=False."
+            )
+        return self._memberships
+
+    def __repr__(self) -> str:
+        count = plural(len(self.archetypes), "archetype")
+        return f"<Factorization of {plural(self._model.n_states, 'state')} into {count}>"
+
+
+def as_model(model: Any) -> MDP:
+    """Return a model that can be factorized; a square matrix stands for a chain with no rewards."""
+    if isinstance(model, Model | str) and not isinstance(model, MDP):
+        raise MarkoviaError(f"only an MDP or a chain's matrix can be factorized, not {type(model).__name__}.")
+    if not isinstance(model, MDP):
+        chain = as_sparse(model, "a chain")
+        return MDP([chain], np.zeros(chain.shape[0]), criterion="average")
+    if model.criterion not in ("discounted", "average"):
+        raise MarkoviaError(
+            f"a model under the {model.criterion} criterion cannot be factorized. "
+            "Use model.replace(discount=0.99, horizon=None), or the average criterion."
+        )
+    return model
+
+
+def _is_matrix(value: Any) -> bool:
+    try:
+        return bool(np.ndim(value) == 2)
+    except ValueError:
+        return False

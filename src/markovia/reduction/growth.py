@@ -1,0 +1,46 @@
+"""Choosing the number of archetypes."""
+
+from collections.abc import Callable
+
+from markovia.errors import MarkoviaError, warn
+from markovia.models.arrays import as_count, as_number
+from markovia.reduction.factorization import Factorization
+
+
+def sized(
+    make: Callable[[int], Factorization], archetypes: object, tolerance: object, most: int, noun: str
+) -> Factorization:
+    """Make a factorization of a given size, or grow one up to that size until its error is within tolerance.
+
+    The size doubles until the error is met, and the last interval is then halved.
+    """
+    if archetypes is None and tolerance is None:
+        raise MarkoviaError("give the number of archetypes, or a tolerance for them to meet.")
+    limit = most if archetypes is None else as_count(archetypes, "the number of archetypes")
+    if limit > most:
+        raise MarkoviaError(f"there are more archetypes ({limit:,}) than {noun} ({most:,}).")
+    if tolerance is None:
+        return make(limit)
+    allowed = as_number(tolerance, "the tolerance")
+    if allowed < 0:
+        raise MarkoviaError(f"the tolerance cannot be negative, but is {allowed:g}.")
+    too_few, enough = 0, 1
+    while _error(best := make(enough)) > allowed:
+        if enough == limit:
+            warn(
+                f"with all {limit:,} archetypes the error is {_error(best):.3g}, where the tolerance is {allowed:g}."
+            )
+            return best
+        too_few, enough = enough, min(2 * enough, limit)
+    while enough - too_few > max(1, enough // 16):
+        middle = (too_few + enough) // 2
+        if _error(trial := make(middle)) <= allowed:
+            best, enough = trial, middle
+        else:
+            too_few = middle
+    return best
+
+
+def _error(factors: Factorization) -> float:
+    bound = factors.error_bound
+    return max(factors.transition_error, factors.reward_error) if bound is None else bound
