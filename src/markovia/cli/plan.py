@@ -36,7 +36,8 @@ def plan(
 ) -> None:
     """Print the plan that a policy follows along its likeliest outcomes, and what it is worth."""
     from markovia.formats.files import load_both, writer_for
-    from markovia.plans._plan import MISSED, text_of
+    from markovia.models.display import text_of
+    from markovia.plans._plan import MISSED
 
     if output is not None:
         writer_for(output, "plan library", "")

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from markovia.errors import MarkoviaError
 from markovia.models.arrays import Flags, Floats, Integers, row_of_each_entry
+from markovia.models.display import text_of
 from markovia.models.hidden import HiddenModel
 from markovia.plans._minds import Minds, Thinker
-from markovia.plans._plan import text_of
 from markovia.plans._space import ABSORBING, HORIZON, OPEN, TERMINAL, UNCOVERED, Space
 
 LONGEST_PATH = 200

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from markovia.errors import MarkoviaError, suggestion
+from markovia.models.display import text_of
 from markovia.models.hidden import HiddenModel
 from markovia.models.mdp import MDP
 from markovia.plans._extraction import check_policy, listed
 from markovia.plans._library import Library
 from markovia.plans._minds import BeliefWalk
-from markovia.plans._plan import Plan, text_of
+from markovia.plans._plan import Plan
 from markovia.plans._states import StateSpace, StateWalk
 from markovia.policies.policy import Policy
 from markovia.policies.table import StatePolicy

@@ -11,9 +11,10 @@ from scipy import sparse
 from markovia.errors import MarkoviaError, plural
 from markovia.evaluation.exact import Evaluation, evaluate
 from markovia.models.arrays import Flags, Floats, Integers, row_of_each_entry
+from markovia.models.display import NOTEBOOK_ROWS, Table, text_of
 from markovia.models.mdp import MDP
 from markovia.plans._paths import TIE, arrival, departures, distances_from, entries, first_marked
-from markovia.plans._plan import Ending, Move, Plan, text_of
+from markovia.plans._plan import Ending, Move, Plan
 from markovia.plans._space import ENDINGS, EXIT, HORIZON, OPEN, UNCOVERED, Space
 from markovia.plans._states import StateSpace, table_of
 from markovia.policies.policy import Policy
@@ -233,6 +234,18 @@ class Library:
 
     def __len__(self) -> int:
         return int(self._planned.sum())
+
+    def _repr_html_(self) -> str:
+        space, heading = self._space, ["from", "action", "expect", "intention"]
+        rows = [
+            [
+                space.label(x),
+                space.model._actions[space.actions[x]],
+                *map(space.label, (space.following[x], self._stops[x])),
+            ]
+            for x in np.flatnonzero(self._planned)[:NOTEBOOK_ROWS].tolist()
+        ]
+        return Table(repr(self).strip("<>"), heading, rows, len(self)).html()
 
     def __repr__(self) -> str:
         return f"<a library of {plural(len(self), 'plan')} for {plural(len(self.intentions), 'intention')}>"

@@ -1,10 +1,11 @@
 """Intention plans."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 from markovia.errors import plural
+from markovia.models.display import NOTEBOOK_ROWS, Table, text_of
 
 Ending: TypeAlias = Literal[
     "goal",
@@ -127,6 +128,13 @@ class Plan:
             )
         return rows
 
+    def _table(self, most: int, caption: str = "") -> Table:
+        heading, *rows = self._rows()
+        return Table(caption, heading, rows[:most], len(rows))
+
+    def _repr_html_(self) -> str:
+        return self._table(NOTEBOOK_ROWS, self._title()).html() + Table.of("", self._facts()).html()
+
     def _title(self) -> str:
         return f"From {text_of(self.states[0])} to {text_of(self.intention)}, {_ENDINGS[self.ending]}"
 
@@ -160,16 +168,3 @@ class Plan:
             f"<a plan of {plural(len(self.actions), 'step')} to {text_of(self.intention)} ({self.ending})"
             f"{': ' * bool(steps)}{steps}>"
         )
-
-
-def text_of(item: Any) -> str:
-    """Show a label, or a belief's likeliest states, on one line and with no control characters."""
-    if isinstance(item, Mapping):
-        top = sorted(item.items(), key=lambda entry: -entry[1])
-        parts = [f"{text_of(state)}: {chance:.3g}" for state, chance in top[:3]]
-        parts = parts if len("".join(parts)) < 80 else parts[:1]
-        rest = len(top) - len(parts)
-        return "{" + ", ".join(parts + [f"{rest:,} more"] * (rest > 0)) + "}"
-    if isinstance(item, tuple) and len(item) == 2 and isinstance(item[1], Mapping):
-        return f"{text_of(item[0])} {text_of(item[1])}"
-    return str(item) if str(item).isprintable() else repr(str(item))

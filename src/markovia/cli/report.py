@@ -1,0 +1,58 @@
+"""`markovia report`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import markovia as mv
+from markovia.cli.options import Criterion, Discount, Horizon
+from markovia.errors import MarkoviaError
+
+
+def report(
+    model_file: Annotated[
+        Path,
+        Argument(metavar="MODEL", help="The model's file, or a learned policy's log.", show_default=False),
+    ],
+    output: Annotated[Path, Option("--output", "-o", metavar="REPORT.html", help="Save the page here.")],
+    policy_file: Annotated[
+        Path | None,
+        Argument(metavar="POLICY", help="A saved policy. A .npz that has no model may be given alone."),
+    ] = None,
+    horizon: Horizon = None,
+    discount: Discount = None,
+    criterion: Criterion = None,
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For verifying the policy's claims.")] = 10,
+) -> None:
+    """Write one HTML page with the model, the bounds, the policy and its plots."""
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise MarkoviaError(f"{output}: the file of a report must end in .html.")
+    if policy_file is None:
+        model, policy = None, _alone(model_file)
+    else:
+        model, policy = _both(
+            model_file, policy_file, discount=discount, horizon=horizon, criterion=criterion
+        )
+    title = model_file.name if policy_file is None else f"{policy_file.name} for {model_file.name}"
+    mv.views.report(model, policy, output, title=title, time_limit=time_limit)
+    print(f"{output}: a report on {repr(policy).strip('<>')}")
+
+
+def _alone(file: Path) -> Any:
+    if file.is_file() and ".npz" not in file.name.lower():
+        raise MarkoviaError("give a model and a policy: markovia report MODEL POLICY -o REPORT.html")
+    return mv.load_policy(file)
+
+
+def _both(model_file: Path, policy_file: Path, **settings: Any) -> tuple[Any, Any]:
+    from markovia.formats.files import load_both
+
+    try:
+        return load_both(model_file, policy_file, **settings)
+    except MarkoviaError as not_a_model:
+        try:
+            policy = mv.load_policy(policy_file)
+            return mv.load_log(model_file, discrete=policy._origin.kind != "features"), policy
+        except MarkoviaError:
+            raise not_a_model from None

@@ -1,0 +1,108 @@
+"""What the plots share: axes, a colour for each action, and labels that stay text."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from markovia.errors import MarkoviaError, extra
+from markovia.evaluation.exact import evaluate
+from markovia.models.arrays import Floats, Integers
+from markovia.models.display import text_of
+from markovia.models.mdp import MDP
+from markovia.models.model import Model
+from markovia.policies.policy import Policy
+from markovia.policies.table import StatePolicy
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes: TypeAlias = Any
+
+# Without these, Matplotlib reads a label with dollar signs as a formula.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+WIDTH = 24
+_LONGEST_LEGEND = 12
+
+
+def module(name: str) -> Any:
+    """Import a part of Matplotlib, or say how to install it."""
+    return extra(f"matplotlib.{name}", "plot")
+
+
+def axes(ax: "Axes | None") -> Any:
+    """Return the caller's axes, or those of a new figure."""
+    if ax is None:
+        return module("pyplot").subplots(figsize=(7.5, 4.8), layout="constrained")[1]
+    if not isinstance(ax, module("axes").Axes):
+        raise MarkoviaError(f"ax must be Matplotlib axes, not {type(ax).__name__}.")
+    return ax
+
+
+def colours(count: int) -> Floats:
+    """Return an RGBA row for each of some categories, so that an action looks the same in every plot."""
+    maps = extra("matplotlib", "plot").colormaps
+    return np.asarray(
+        maps["tab10"](np.arange(count)) if count <= 10 else maps["turbo"](np.linspace(0.05, 0.95, count))
+    )
+
+
+def pale(tints: Floats) -> Floats:
+    """Return colours that black text can be read on."""
+    return 0.55 + 0.45 * tints
+
+
+def legend(ax: Any, handles: Sequence[Any], labels: Sequence[Any], title: str | None = None) -> None:
+    """Put a legend beside the axes."""
+    if not handles:
+        return
+    shown = handles[:_LONGEST_LEGEND]
+    if len(handles) > len(shown):
+        title = f"{title or 'shown'}: {len(shown)} of {len(handles):,}"
+    # The texts are set afterwards, as Matplotlib would drop a label that starts with an underscore.
+    box = ax.legend(
+        shown, ["-"] * len(shown), title=title, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
+    )
+    box.set_alignment("left")
+    for text, label in zip(box.get_texts(), labels, strict=False):
+        text.set(text=text_of(label, WIDTH + 8), **PLAIN)
+
+
+def action_key(names: Sequence[Any], taken: Integers, tints: Floats) -> tuple[list[Any], list[Any]]:
+    """Return the legend's entries for the actions that are taken: in order or, if many, the commonest first."""
+    used, counts = np.unique(taken[taken >= 0], return_counts=True)
+    used = used if len(used) <= _LONGEST_LEGEND else used[np.argsort(-counts, kind="stable")]
+    return [module("patches").Patch(color=tints[action]) for action in used], [
+        names[action] for action in used
+    ]
+
+
+def value_word(model: Model) -> str:
+    """Return what to call a model's values."""
+    if model.criterion == "average":
+        return f"{model.objective} per step"
+    return "value" if model._sign > 0 else "expected cost"
+
+
+def check_pair(model: object, policy: object) -> None:
+    """Refuse anything but an explicit model and a policy that runs on it."""
+    if not (isinstance(model, Model) and isinstance(policy, Policy)):
+        hint = " Pass solution.policy." * hasattr(policy, "policy")
+        kinds = f"{type(model).__name__} and {type(policy).__name__}"
+        raise MarkoviaError(f"this takes an explicit model and a policy, not {kinds}.{hint}")
+    policy._origin.check(model, same_numbers=False)
+
+
+def by_state(model: Model, policy: Policy) -> tuple[Integers, Floats]:
+    """Return a policy's likeliest first action (-1 for none) and its value (NaN if unknown) in each state."""
+    check_pair(model, policy)
+    if not (isinstance(model, MDP) and isinstance(policy, StatePolicy)):
+        raise MarkoviaError(f"this takes an MDP and a policy that chooses by the state, not {policy!r}.")
+    rule, values = policy._rule(0), policy._values
+    actions = np.where((np.diff(rule.indptr) > 0) & ~model._terms.terminal, np.ravel(rule.argmax(axis=1)), -1)
+    if np.isnan(values).all():
+        try:
+            values = evaluate(model, policy).values
+        except MarkoviaError:  # It has no finite value, but its actions can still be shown.
+            return actions, values
+    return actions, values
