@@ -1,12 +1,13 @@
 """Gaussian weights between points and a fixed set of centres, computed in log space."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from markovia import _native
-from markovia.models.arrays import Flags, Floats, Indices
+from markovia.models.arrays import Flags, Floats, Indices, Sparse, from_rows
 
 # No coordinate is taken to lie further out than this, so that no squared distance overflows.
 FAR = 1e100
@@ -46,6 +47,21 @@ class Centres:
             self._native.memberships(_bounded(points[part]), sharpness(width), out[part])
         return out
 
+    @cached_property
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self.points)
+
+    def nearest_memberships(self, points: Floats, width: float, count: int) -> Sparse:
+        """Do as `memberships`, among only the `count` nearest centres of each point."""
+        count = min(count, len(self))
+        distances, which = self._tree.query(_bounded(points), range(1, count + 1))
+        with np.errstate(over="ignore"):
+            weights = np.exp((distances[:, :1] ** 2 - distances**2) * sharpness(width))
+        weights /= weights.sum(axis=1, keepdims=True)
+        return from_rows(np.arange(len(points) + 1) * count, which.ravel(), weights.ravel(), len(self))
+
     def averages(self, points: Floats, width: float, values: Floats) -> Floats:
         """Return `memberships(points, width) @ values.T`, without holding the memberships."""
         out = np.empty((len(points), len(values)))
@@ -84,5 +100,11 @@ def sharpness(width: float) -> float:
     return 0.5 / min(max(width, 1e-150), 1e49) ** 2
 
 
+def scaled(points: Floats, scale: Floats) -> Floats:
+    """Divide each variable by its scale. What overflows is infinite, and `Centres` takes it as far away."""
+    with np.errstate(over="ignore"):
+        return points / scale
+
+
 def _bounded(points: Floats) -> Floats:
-    return np.ascontiguousarray(points.clip(-FAR, FAR))
+    return np.maximum(np.minimum(points, FAR, order="C"), -FAR)

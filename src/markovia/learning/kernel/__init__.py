@@ -1,0 +1,1 @@
+"""Learning with Gaussian kernels over continuous states."""

@@ -1,0 +1,52 @@
+"""Kernel-based stochastic factorization."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from markovia.learning.kernel.learner import ArchetypeLearner
+from markovia.learning.kernel.sums import Kernels, summed
+from markovia.learning.learner import Learned, Task
+from markovia.learning.transitions import Transitions
+
+
+@dataclass(frozen=True, eq=False)
+class KBSF(ArchetypeLearner):
+    """Kernel-based stochastic factorization: a log of any length becomes an `MDP` over a few archetypes.
+
+    Its time is linear in the log, and its memory does not depend on it. Prefer it for continuous states.
+
+    Parameters
+    ----------
+    representatives
+        The number of archetypes, or an array of them. By default 30 for each variable, from 100 to 300, and at most
+        one for every ten transitions.
+    placement
+        "spread" is k-means with more weight on thinly visited places. Or "k-means", "k-medoids" or "grid".
+    scale
+        What each variable is divided by: numbers, "range", "deviation" or "step". By default it is searched for,
+        unless a width is given; then it is the range.
+    width, sample_width
+        Of the Gaussian kernels that share a state among the archetypes, and that weigh the transitions around an
+        archetype. By default they are searched for.
+    trials
+        How many settings the search tries. With 1 it takes its first guess.
+
+    Examples
+    --------
+    >>> import markovia as mv
+    >>> log = mv.learning.collect(mv.problems.mountain_car(), transitions=1500, uniform=True, seed=0)
+    >>> mv.learn(log, KBSF(100, trials=1), discount=0.995).model
+    <MDP with 101 states, 3 actions, discount 0.995>
+    """
+
+    _: KW_ONLY
+    sample_width: float | None = None
+
+    name = "kbsf"
+    _first_widths = ((0.3, 0.35), (0.4, 0.7), (0.2, 0.2))
+
+    @property
+    def _widths(self) -> tuple[float | None, float | None]:
+        return self.width, self.sample_width
+
+    def _fit(self, log: Transitions, kernels: Kernels, task: Task) -> Learned:
+        return summed(log, kernels, task.executor).solve(log._layout, task.discount)

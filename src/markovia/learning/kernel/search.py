@@ -1,0 +1,77 @@
+"""Choosing the scale, the widths and the archetypes.
+
+No rule for them works on every problem, and a small change can ruin a policy. So a few rules are tried, the best
+are varied at random, and every resulting policy is judged by what it earns.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from markovia.learning.kernel.judge import Actor, Judge
+from markovia.learning.kernel.sums import Kernels
+from markovia.models.arrays import Floats, Integers
+from markovia.solvers.budget import Budget
+
+_BROOD = 8
+_FINALISTS = 4
+_FINAL_EFFORT = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Settings for standardised states. The widths are multiples of the archetypes' spacing."""
+
+    scale: Floats
+    width: float
+    sample_width: float
+
+    def varied(self, scalable: Integers, random: np.random.Generator) -> "Recipe":
+        """Return a recipe near this one. Only the `scalable` variables change their scale."""
+        width, sample_width = np.exp(0.3 * random.standard_normal(2)).tolist()
+        scale = self.scale.copy()
+        scale[scalable] *= np.exp(0.4 * random.standard_normal(len(scalable)))
+        return Recipe(scale, self.width * width, self.sample_width * sample_width)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A recipe that has been tried."""
+
+    recipe: Recipe
+    kernels: Kernels
+    actor: Actor
+    score: float = 0.0
+
+
+def search(
+    first: list[Recipe],
+    vary: Callable[[Recipe], Recipe],
+    prepare: Callable[[Recipe], Candidate],
+    judge: Judge,
+    trials: int,
+    budget: Budget,
+) -> tuple[Kernels, bool]:
+    """Return the best kernels of some trials, and whether there was time for them all."""
+    tried: list[Candidate] = []
+    seed = int(budget.random.integers(2**31))
+
+    def judged(candidates: list[Candidate], seed: int, effort: int = 1) -> Iterator[Candidate]:
+        scores = judge.scores([candidate.actor for candidate in candidates], seed, effort)
+        return (replace(candidate, score=float(x)) for candidate, x in zip(candidates, scores, strict=True))
+
+    while len(tried) < trials and not (tried and budget.remaining <= 0):
+        recipes = (
+            [vary(tried[place % min(3, len(tried))].recipe) for place in range(_BROOD)] if tried else first
+        )
+        brood: list[Candidate] = []
+        for recipe in recipes[: trials - len(tried)]:
+            if not brood or budget.remaining > 0:
+                brood.append(prepare(recipe))
+        tried = sorted([*tried, *judged(brood, seed)], key=lambda candidate: -candidate.score)
+    if budget.remaining <= 0:
+        return tried[0].kernels, False
+    # The best of many scores is partly luck, so the leaders meet again from other starts.
+    finalists = judged(tried[:_FINALISTS], seed + 1, _FINAL_EFFORT)
+    return max(finalists, key=lambda candidate: candidate.score).kernels, True

@@ -1,0 +1,134 @@
+"""KBSF's model as sums over the transitions, which can be added in any order and on any machine.
+
+The small model of action a is K D, where K weighs the transitions by their nearness to each archetype and D shares
+each next state among the archetypes. Before K's rows are normalised, each transition adds its own term to it.
+"""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from markovia.learning.batch import Batch, Layout
+from markovia.learning.kernel.models import solved
+from markovia.learning.learner import Learned
+from markovia.learning.tasks import in_order
+from markovia.learning.transitions import Transitions
+from markovia.models.arrays import Floats
+from markovia.policies.centres import Centres, scaled, sharpness
+from markovia.policies.kernel import KernelPolicy
+
+
+@dataclass(frozen=True, eq=False)
+class Kernels:
+    """Archetypes in the variables' own units, and the widths that apply once those are divided by `scale`."""
+
+    archetypes: Floats
+    scale: Floats
+    width: float
+    sample_width: float
+
+    @cached_property
+    def centres(self) -> Centres:
+        return Centres(scaled(self.archetypes, self.scale))
+
+    def settings(self) -> dict[str, object]:
+        return {"representatives": len(self.archetypes), "scale": self.scale.tolist(), "width": self.width}
+
+
+class Sums:
+    """For each action and archetype: the weight that goes to each archetype and to the end, and the reward.
+
+    A row is relative to the weight of the nearest transition so far, whose squared distance is in `closest`. So it
+    sums to at least 1, however narrow the kernel.
+    """
+
+    def __init__(self, kernels: Kernels, n_actions: int) -> None:
+        count = len(kernels.archetypes)
+        self.kernels = kernels
+        self.table = np.zeros((n_actions, count, count + 2))
+        self.closest = np.full((n_actions, count), np.inf)
+        self.counts = np.zeros(n_actions, dtype=np.int64)
+
+    def add(self, batch: Batch) -> None:
+        kernels = self.kernels
+        for action in np.flatnonzero(np.bincount(batch.actions)):
+            rows = np.flatnonzero(batch.actions == action)
+            states, following = (
+                scaled(x.take(rows, axis=0), kernels.scale) for x in (batch.states, batch.next_states)
+            )
+            kernels.centres.accumulate(
+                (states, following, batch.rewards[rows], batch.terminated[rows]),
+                (kernels.sample_width, kernels.width),
+                self.table[action],
+                self.closest[action],
+            )
+            self.counts[action] += len(rows)
+
+    def merge(self, other: "Sums", places: list[int] | None = None) -> None:
+        """Add other sums over the same archetypes. `places` says where their actions are among ours."""
+        steepness = sharpness(self.kernels.sample_width)
+        for theirs in np.flatnonzero(other.counts):
+            ours = theirs if places is None else places[theirs]
+            closest = np.minimum(self.closest[ours], other.closest[theirs])
+            with np.errstate(over="ignore"):
+                self.table[ours] *= np.exp((closest - self.closest[ours]) * steepness)[:, None]
+                self.table[ours] += (
+                    other.table[theirs] * np.exp((closest - other.closest[theirs]) * steepness)[:, None]
+                )
+            self.closest[ours] = closest
+            self.counts[ours] += other.counts[theirs]
+
+    def widened(self, points: Floats, n_actions: int) -> "Sums":
+        """Return these sums with more archetypes or more actions.
+
+        A new archetype starts with the row of the nearest old one, at a weight that nearer transitions outdo.
+        """
+        kernels, old, known = self.kernels, len(self.kernels.archetypes), len(self.counts)
+        wider = Sums(replace(kernels, archetypes=np.vstack([kernels.archetypes, points])), n_actions)
+        nearest, squares = kernels.centres.nearest(scaled(points, kernels.scale))
+        rows = np.concatenate([np.arange(old), nearest])
+        wider.table[:known, :, :old], wider.table[:known, :, -2:] = np.split(
+            self.table[:, rows], [old], axis=2
+        )
+        wider.closest[:known] = self.closest[:, rows]
+        wider.closest[:known, old:] += squares
+        wider.counts[:known] = self.counts
+        return wider
+
+    def solve(self, layout: Layout, discount: float) -> Learned:
+        """Build and solve the small model. Its last state, "end", is where terminated transitions lead."""
+        kernels, count = self.kernels, len(self.kernels.archetypes)
+        rows = self.table / np.maximum(self.table[:, :, :-1].sum(axis=2, keepdims=True), 1e-300)
+        rows = np.pad(rows, ((0, 0), (0, 1), (0, 0)))
+        moves, rewards = rows[:, :, :-1], rows[:, :, -1]
+        model, solution, values = solved(
+            layout, discount, list(moves), rewards.T, [*range(count), "end"], np.arange(count + 1) == count
+        )
+        q_values = (rewards + discount * moves @ values)[:, :count]
+        used = np.repeat(self.counts[:, None] > 0, count, axis=1)
+        return Learned(
+            policy=KernelPolicy(
+                layout.origin(discount), kernels.archetypes, kernels.scale, kernels.width, q_values, used
+            ),
+            transitions=int(self.counts.sum()),
+            model=model,
+            solution=solution,
+            settings=kernels.settings() | {"sample_width": kernels.sample_width},
+        )
+
+
+def summed(log: Transitions, kernels: Kernels, executor: Executor | None) -> Sums:
+    """Sum each partition of a log apart, and add those up in order."""
+    total = Sums(kernels, len(log._layout.actions))
+    for part in in_order(partial(_sum_partition, kernels), log._partitions(), executor):
+        total.merge(part)
+    return total
+
+
+def _sum_partition(kernels: Kernels, log: Transitions) -> Sums:
+    sums = Sums(kernels, len(log._layout.actions))
+    for batch in log._batches():
+        sums.add(batch)
+    return sums

@@ -1,0 +1,108 @@
+"""Policies that weigh the values of nearby archetypes."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from markovia.errors import plural
+from markovia.models.arrays import Flags, Floats, Integers, freeze
+from markovia.policies.centres import Centres, scaled
+from markovia.policies.features import KIND, FeaturePolicy, stored
+from markovia.policies.origin import Origin
+from markovia.policies.policy import demand, within
+
+
+class KernelPolicy(FeaturePolicy):
+    """Takes the action whose values have the best Gaussian-weighted mean around the state.
+
+    Attributes
+    ----------
+    archetypes
+        The points that hold values, in the variables' own units: one row each.
+    scale, width
+        A point at distance d, once each variable is divided by its scale, weighs exp(-d ** 2 / (2 * width ** 2)).
+    """
+
+    _kind = "kernel"
+
+    def __init__(
+        self,
+        origin: Origin,
+        archetypes: Floats,
+        scale: Floats,
+        width: float,
+        values: Floats,
+        used: Flags,
+        neighbours: int = 0,
+    ) -> None:
+        """`values` and `used` are by action and archetype. An action that uses none is never taken."""
+        self._origin, self.archetypes, self.scale, self.width = origin, archetypes, scale, width
+        self._values, self._used, self._neighbours = values, used, neighbours
+        freeze(archetypes, scale, values, used)
+
+    def q_values(self, states: Any, /) -> Floats:
+        """Return the estimated value, or cost, of each action in each state; NaN for one that was never tried."""
+        table = self._table(self._points(states))
+        return np.where(np.isinf(table), np.nan, self._origin.sign * table + 0.0)
+
+    @cached_property
+    def _groups(self) -> list[tuple[list[int], Centres, Floats]]:
+        """The actions that share their archetypes, with those and their values."""
+        sharing: dict[bytes, list[int]] = {}
+        for action in np.flatnonzero(self._used.any(axis=1)).tolist():
+            sharing.setdefault(self._used[action].tobytes(), []).append(action)
+        return [
+            (
+                actions,
+                Centres(scaled(self.archetypes[self._used[actions[0]]], self.scale)),
+                np.ascontiguousarray(self._values[actions][:, self._used[actions[0]]]),
+            )
+            for actions in sharing.values()
+        ]
+
+    def _table(self, points: Floats) -> Floats:
+        table, points = np.full((len(points), len(self._values)), -np.inf), scaled(points, self.scale)
+        for actions, centres, values in self._groups:
+            if self._neighbours:
+                table[:, actions] = (
+                    centres.nearest_memberships(points, self.width, self._neighbours) @ values.T
+                )
+            else:
+                table[:, actions] = centres.averages(points, self.width, values)
+        return table
+
+    def _choose(self, points: Floats) -> Integers:
+        table = self._table(points)
+        # Actions that differ only by rounding must not change places when the units do.
+        best = table.max(axis=1, keepdims=True)
+        return np.asarray((table >= best - 1e-12 * np.abs(best)).argmax(axis=1))
+
+    def _arrays(self) -> dict[str, NDArray[Any]]:
+        return {
+            "archetypes": self.archetypes,
+            "scale": self.scale,
+            "width": np.array(self.width),
+            "values": self._values,
+            "used": self._used,
+            "neighbours": np.array(self._neighbours),
+        }
+
+    @classmethod
+    def _from_arrays(cls, origin: Origin, arrays: Mapping[str, NDArray[Any]]) -> Self:
+        demand(origin.kind == KIND and len(origin.states), "bad header")
+        archetypes = stored(arrays, "archetypes", None, len(origin.states))
+        scale, width = stored(arrays, "scale", len(origin.states)), float(stored(arrays, "width"))
+        values = stored(arrays, "values", len(origin.actions), len(archetypes))
+        used, neighbours = arrays["used"], arrays["neighbours"]
+        demand(scale.min() > 0 and width > 0, "a scale or the width is not positive")
+        demand(np.abs(values).max() < 1e200, "bad values")
+        demand(used.dtype == bool and used.shape == values.shape and used.any(), "bad used")
+        demand(neighbours.shape == () and within(neighbours, 0, 2**31), "bad neighbours")
+        return cls(origin, archetypes, scale, width, values, used, int(neighbours))
+
+    def __repr__(self) -> str:
+        count = plural(len(self.archetypes), "archetype")
+        return f"<a {self._kind} policy with {count} over ({', '.join(self.variables)})>"
