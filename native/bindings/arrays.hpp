@@ -48,5 +48,6 @@ void bind_kernels(nb::module_& module);
 void bind_learning(nb::module_& module);
 void bind_mdp(nb::module_& module);
 void bind_pointbased(nb::module_& module);
+void bind_simulation(nb::module_& module);
 
 }  // namespace markovia

@@ -40,4 +40,5 @@ NB_MODULE(_native, module) {  // NOLINT(performance-unnecessary-value-param)
   markovia::bind_learning(module);
   markovia::bind_mdp(module);
   markovia::bind_pointbased(module);
+  markovia::bind_simulation(module);
 }

@@ -58,6 +58,7 @@ _HOMES = {
     "learn": "learning.learn",
     "load_log": "formats.log",
     "simulate": "evaluation.simulate",
+    "compare": "evaluation.simulate",
     "verify": "evaluation.verification.verify",
     "evaluate": "evaluation.exact",
     "induced_chain": "evaluation.exact",

@@ -9,6 +9,7 @@ from markovia.evaluation.exact import evaluate as evaluate
 from markovia.evaluation.exact import induced_chain as induced_chain
 from markovia.evaluation.exact import iterations_needed as iterations_needed
 from markovia.evaluation.exact import q_values as q_values
+from markovia.evaluation.simulate import compare as compare
 from markovia.evaluation.simulate import simulate as simulate
 from markovia.evaluation.sweep import sweep as sweep
 from markovia.evaluation.verification.verify import verify as verify

@@ -7,12 +7,22 @@ from typing import Annotated
 import typer
 
 import markovia
-from markovia.cli import check, convert, example, learn, plan, simulate, solve, verify
+from markovia.cli import act, check, convert, example, learn, plan, simulate, solve, verify
 from markovia.cli.output import complain
 from markovia.errors import MarkoviaError, MarkoviaWarning
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (solve.solve, check.check, simulate.simulate, verify.verify, plan.plan, learn.learn, convert.convert, example.example):
+for _command in (
+    solve.solve,
+    check.check,
+    simulate.simulate,
+    verify.verify,
+    act.act,
+    plan.plan,
+    learn.learn,
+    convert.convert,
+    example.example,
+):
     app.command()(_command)
 
 

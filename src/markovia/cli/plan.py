@@ -10,6 +10,7 @@ from typer import Option
 import markovia as mv
 from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile
 from markovia.cli.output import print_json
+from markovia.cli.spelling import label_for, spelled
 from markovia.errors import warn
 
 
@@ -40,7 +41,7 @@ def plan(
     from markovia.plans._plan import MISSED
 
     if output is not None:
-        writer_for(output, "plan library", "")
+        writer_for(output, "library", "")
     settings: dict[str, Any] = {"discount": discount, "horizon": horizon, "criterion": criterion}
     model: Any
     model, policy = (
@@ -76,12 +77,9 @@ def _state(model: Any, text: str | None) -> Any:
     """Return the state, or in a MOMDP the visible value, that is spelled so."""
     if text is None:
         return None
-    groups = [*([model.visible] if model._kind == "momdp" else []), model.states]
-    for spell in (str, lambda x: "".join(c for c in str(x) if c not in " ()[]'\"")):
-        wanted = spell(text)
-        for label in (x for labels in groups for x in labels if spell(x) == wanted):
-            return label
-    return groups[0][groups[0].index(int(text) if text.isdecimal() else text)]
+    if model._kind == "momdp" and not spelled(model.states, text):
+        return label_for(model.visible, text)
+    return label_for(model.states, text)
 
 
 def _belief(model: Any, state: Any) -> Any:

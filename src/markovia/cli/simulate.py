@@ -1,17 +1,29 @@
 """`markovia simulate`."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import markovia as mv
-from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile, PolicyFile, Seed
-from markovia.cli.output import bounds_text, print_json, print_table
+from markovia.cli.cluster import executor_for
+from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile, Scheduler, Seed, Threads
+from markovia.cli.output import print_json, print_table
+from markovia.errors import MarkoviaError
+from markovia.models.display import bounds_text
+
+if TYPE_CHECKING:
+    from markovia.evaluation.simulation import Simulation
 
 
 def simulate(
     model_file: ModelFile,
-    policy_file: PolicyFile,
+    policy_files: Annotated[
+        list[Path],
+        Argument(
+            metavar="POLICY...", help="A saved policy. Any others are compared with it.", show_default=False
+        ),
+    ],
     episodes: Annotated[int, Option(metavar="N", help="The number of runs.")] = 1000,
     steps: Annotated[
         int | None,
@@ -20,23 +32,64 @@ def simulate(
     horizon: Horizon = None,
     discount: Discount = None,
     criterion: Criterion = None,
+    threads: Threads = 1,
+    scheduler: Scheduler = None,
     seed: Seed = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="STEPS.csv", help="Save every step here, as a log.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Estimate a policy's value by running it, by default at the discount and horizon it was solved for."""
-    from markovia.formats.files import load_both
+    from markovia.formats.files import load_both, writer_for
 
     model, policy = load_both(
-        model_file, policy_file, discount=discount, horizon=horizon, criterion=criterion
+        model_file, policy_files[0], discount=discount, horizon=horizon, criterion=criterion
     )
-    result = mv.simulate(model, policy, episodes=episodes, steps=steps, seed=seed)
+    if output is not None:
+        writer_for(output, "simulation")
+        if len(policy_files) > 1:
+            raise MarkoviaError("-o saves the steps of one policy; give only that one.")
+    policies = [policy, *(mv.load_policy(path, model) for path in policy_files[1:])]
+    with executor_for(scheduler) as executor:
+        settings: dict[str, Any] = {
+            "episodes": episodes,
+            "steps": steps,
+            "threads": threads,
+            "executor": executor,
+            "seed": seed,
+        }
+        if len(policies) == 1:
+            result, others = mv.simulate(model, policy, trajectories=output is not None, **settings), []
+        else:
+            paired = mv.compare(model, policies, **settings)
+            result = paired.simulations[0]
+            others = [(policy_files[k], paired.simulations[k], x) for k, x in paired.differences.items()]
+    if output is not None:
+        mv.save(result, output)
     if as_json:
-        print_json({name: getattr(result, name) for name in ("mean", "standard_error", "episodes", "steps")})
+        compared = [
+            {"policy": str(path), **_fields(own), "difference": _fields(x)} for path, own, x in others
+        ]
+        print_json({**_fields(result), "episodes": episodes, "steps": result.steps, "others": compared})
         return
     claim = policy._claim
-    rows = {
-        "episodes": f"{result.episodes:,}, of at most {result.steps:,} steps",
-        "mean": f"{result.mean:.6g} (an estimate; standard error {result.standard_error:.2g})",
-        "when solved": claim and "bounds {} to {}".format(*bounds_text(claim.lower, claim.upper)),
-    }
+    rows: list[tuple[str, object]] = [
+        ("episodes", f"{episodes:,}, of at most {result.steps:,} steps"),
+        ("mean", _text(result)),
+        ("when solved", claim and "bounds {} to {}".format(*bounds_text(claim.lower, claim.upper))),
+        ("saved to", output),
+    ]
+    for path, own, difference in others:
+        rows += [("against", path), ("  mean", _text(own)), ("  difference", _text(difference))]
     print_table(f"{model_file}: {model._summary()}", rows)
+
+
+def _fields(result: "Simulation") -> dict[str, Any]:
+    return {"mean": result.mean, "standard_error": result.standard_error, "interval": result.interval()}
+
+
+def _text(result: "Simulation") -> str:
+    low, high = result.interval()
+    spread = f"; standard error {result.standard_error:.2g}, 95% interval {low:.6g} to {high:.6g}"
+    return f"{result.mean:.6g} (an estimate{spread * (result.episodes > 1)})"

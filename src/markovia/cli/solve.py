@@ -11,8 +11,9 @@ import markovia as mv
 from markovia.cli.cluster import executor_for
 from markovia.cli.live import live_bounds
 from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile, Scheduler, Seed, Threads
-from markovia.cli.output import bounds_text, model_rows, print_json, print_table
+from markovia.cli.output import model_rows, print_json, print_table
 from markovia.errors import plural
+from markovia.models.display import bounds_text
 
 _STATUS = {
     "converged": "converged",

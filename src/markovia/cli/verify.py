@@ -8,8 +8,9 @@ from typer import Option
 
 import markovia as mv
 from markovia.cli.options import Criterion, Discount, Horizon, Json, ModelFile, PolicyFile
-from markovia.cli.output import bounds_text, print_json, print_table
+from markovia.cli.output import print_json, print_table
 from markovia.errors import WrongModelError
+from markovia.models.display import bounds_text
 
 
 def verify(

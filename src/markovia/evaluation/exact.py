@@ -141,5 +141,6 @@ def _state_policy(model: MDP, policy: Any) -> StatePolicy:
         )
     result = policy if isinstance(policy, Policy) else make_policy(model, policy)
     result._origin.check(model, same_numbers=False)
-    assert isinstance(result, StatePolicy)
+    if not isinstance(result, StatePolicy):
+        raise MarkoviaError(f"{result!r} has no exact value. To estimate one, use simulate().")
     return result

@@ -1,57 +1,79 @@
 """Running a policy on a model that is given by functions."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from markovia.models.arrays import Floats
+from markovia.evaluation.runs import Job, Runs
 from markovia.models.implicit import ImplicitMDP
-from markovia.models.simulator import Simulator
-from markovia.policies.policy import Policy
+
+# The state, action, reward to maximise, next state, a list of any observation, and whether that was the end.
+Step = tuple[Any, Any, float, Any, list[Any], bool]
 
 
-def run_implicit(
-    model: ImplicitMDP, policy: Policy, episodes: int, length: int, random: np.random.Generator
-) -> tuple[Floats, int]:
-    """Return each episode's total, and how many were cut short."""
+class FunctionRunner:
+    """Runs any span of a job's episodes, one after another."""
 
-    def draw(chances: dict[Any, float]) -> Any:
-        left = random.random()
-        for state, chance in chances.items():  # noqa: B007
-            if (left := left - chance) < 0:
-                break
-        return state
+    together = 50
 
-    totals, unfinished = np.zeros(episodes), 0
-    for episode in range(episodes):
-        state = draw(model._start)
-        for step in range(length + 1):
-            if (worth := model._worth(state)) is not None:
-                totals[episode] += model.discount**step * worth
-                break
-            if step < length:
-                option = policy._option(model, state)
-                totals[episode] += model.discount**step * option.reward
-                state = draw(option.following)
-        else:
-            unfinished += 1
-    return totals, unfinished
+    def __init__(self, job: Job) -> None:
+        self._job = job
 
+    def __call__(self, begin: int, end: int) -> Runs:
+        job, model, unfinished, rows = self._job, self._job.model, 0, list[tuple[Any, ...]]()
+        totals = np.zeros(end - begin)
+        for episode in range(begin, end):
+            random, ended = np.random.default_rng([job.key, episode]), True
+            if isinstance(model, ImplicitMDP):
+                state = _draw(model._start, random)
+                totals[episode - begin], steps = model._worth(state) or 0, self._implicit(state, random)
+            else:
+                steps = self._sampled(random)
+            for step, (state, action, reward, after, seen, ended) in zip(
+                range(job.length), steps, strict=False
+            ):
+                job.check()
+                totals[episode - begin] += model.discount**step * reward
+                if job.recorded:
+                    cut = step + 1 == job.length and not ended
+                    rows.append(
+                        (episode, step, state, action, model._sign * reward + 0.0, after, *seen, ended, cut)
+                    )
+            unfinished += not ended
+        return Runs(totals, unfinished, [rows])
 
-def run_simulator(
-    model: Simulator, policy: Any, episodes: int, length: int, random: np.random.Generator
-) -> tuple[Floats, int]:
-    """Return each episode's total, and how many were cut short."""
-    totals, unfinished, agent = np.zeros(episodes), 0, policy.agent(model, seed=random)
-    for episode in range(episodes):
-        agent.reset()
-        state = model.start(random)
-        for step in range(length):
-            state, observation, reward, ended = model._step(state, agent.act(), random)
-            totals[episode] += model.discount**step * reward
+    def _implicit(self, state: Any, random: np.random.Generator) -> Iterator[Step]:
+        model = self._job.model
+        worth = model._worth(state)
+        while worth is None:
+            option = self._job.policy._option(model, state)
+            worth = model._worth(after := _draw(option.following, random))
+            yield (
+                state,
+                option.action,
+                option.reward + model.discount * (worth or 0),
+                after,
+                [],
+                worth is not None,
+            )
+            state = after
+
+    def _sampled(self, random: np.random.Generator) -> Iterator[Step]:
+        model = self._job.model
+        agent, state = self._job.policy.agent(model, seed=random.spawn(1)[0]), model.start(random)
+        while True:
+            after, observation, reward, ended = model._step(state, action := agent.act(), random)
+            yield state, action, reward, after, [observation], ended
             if ended:
-                break
+                return
             agent.observe(observation)
-        else:
-            unfinished += 1
-    return totals, unfinished
+            state = after
+
+
+def _draw(chances: dict[Any, float], random: np.random.Generator) -> Any:
+    left = random.random()
+    for state, chance in chances.items():  # noqa: B007
+        if (left := left - chance) < 0:
+            break
+    return state

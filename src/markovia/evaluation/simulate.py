@@ -1,74 +1,58 @@
 """Estimating a policy's value by running it."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from markovia.errors import MarkoviaError, plural, warn
-from markovia.evaluation.implicit import run_implicit, run_simulator
-from markovia.models.arrays import (
-    Flags,
-    Floats,
-    Integers,
-    as_count,
-    as_generator,
-    reduce_rows,
-    row_of_each_entry,
-)
-from markovia.models.hidden import HiddenModel
+from markovia.evaluation.episodes import ModelRunner
+from markovia.evaluation.implicit import FunctionRunner
+from markovia.evaluation.runs import Job, Runs
+from markovia.evaluation.simulation import Comparison, Simulation
+from markovia.models.arrays import as_count, as_generator
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
-from markovia.models.sampling import RowSampler
 from markovia.models.simulator import Simulator
 from markovia.policies.policy import Policy
 
 MOST_STEPS = 10_000
 # An episode is long enough when the discount has shrunk what is left to this share.
 NEGLIGIBLE = 1e-6
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """A sampled estimate of a policy's value. It is not a bound.
-
-    Attributes
-    ----------
-    mean, standard_error
-        Of the episodes' returns, in the model's own sign. One episode has no standard error (NaN).
-    episodes, steps
-        The number of episodes, and the most steps that each was given.
-    returns
-        Each episode's discounted total; under the average criterion, its reward per step.
-    """
-
-    mean: float
-    standard_error: float
-    episodes: int
-    steps: int
-    returns: Floats = field(repr=False)
+# Each task sends the model to a worker. Its episodes are a multiple of every runner's span.
+MOST_TASKS, EPISODES_A_TASK = 16, 1000
 
 
 def simulate(
-    model: Model | ImplicitMDP | Simulator,
+    model: Any,
     policy: Policy,
     *,
     episodes: int = 1000,
     steps: int | None = None,
+    trajectories: bool = False,
+    threads: int = 1,
+    executor: Executor | None = None,
     seed: "int | np.random.Generator | None" = None,
 ) -> Simulation:
     """Run a policy from the model's start, and estimate its value.
 
-    Each step pays the expected reward of its state and action.
+    Each step of an explicit model pays the expected reward of its state and action.
 
     Parameters
     ----------
+    model
+        Any model; or a Gymnasium environment, whose returns are plain totals and whose episodes run in turn.
     episodes
         The number of independent runs.
     steps
         The most steps in a run. By default the horizon, or enough for the discount to make the rest
         negligible, up to 10,000.
+    trajectories
+        Keep every step, for `Simulation.trajectories` and `save`.
+    threads, executor
+        Share the episodes among threads, or among an executor's workers. Neither changes the result.
     seed
         Makes the result repeatable.
 
@@ -76,28 +60,77 @@ def simulate(
     --------
     >>> from markovia import problems, solve
     >>> model = problems.tiger()
-    >>> estimate = simulate(model, solve(model).policy, seed=1)
-    >>> abs(estimate.mean - 19.37) < 4 * estimate.standard_error
+    >>> low, high = simulate(model, solve(model).policy, seed=1).interval(0.999)
+    >>> low < 19.37 < high
     True
     """
     if not isinstance(policy, Policy):
         raise MarkoviaError(f"simulate() takes a model and a policy, not {type(policy).__name__}.")
+    episodes, threads = (
+        as_count(episodes, "the number of episodes"),
+        as_count(threads, "the number of threads"),
+    )
+    if hasattr(model, "action_space"):
+        return _in_environment(model, policy, episodes, steps, trajectories, seed)
     policy._origin.check(model)
-    episodes = as_count(episodes, "the number of episodes")
     length = _natural_length(model) if steps is None else as_count(steps, "the number of steps")
     length = min(length, model.horizon or length)
-    run: Any = {"implicit-mdp": run_implicit, "simulator": run_simulator}.get(model._kind, _run)
-    returns, unfinished = run(model, policy, episodes, length, as_generator(seed))
-    if (
-        steps is None
-        and unfinished
-        and model.criterion in ("discounted", "total")
-        and model.discount**length > NEGLIGIBLE
-    ):
-        warn(f"{plural(unfinished, 'episode')} had not ended after {length:,} steps, so the mean may be off.")
-    returns = model._sign * returns / (length if model.criterion == "average" else 1) + 0.0
-    error = float(returns.std(ddof=1)) / math.sqrt(episodes) if episodes > 1 else math.nan
-    return Simulation(float(returns.mean()), error, episodes, length, returns)
+    if length > (policy._origin.horizon or length):
+        raise MarkoviaError(
+            f"the policy was made for a horizon of {policy._origin.horizon:,}, and these episodes are longer."
+        )
+    job = Job(model, policy, length, int(as_generator(seed).integers(2**63)), bool(trajectories))
+    runs = _run(job, 0, episodes, threads) if executor is None else _share(job, episodes, executor)
+    endless = model.criterion in ("discounted", "total") and model.discount**length > NEGLIGIBLE
+    if steps is None and runs.unfinished and endless:
+        warn(
+            f"{plural(runs.unfinished, 'episode')} had not ended after {length:,} steps, so the mean may be off."
+        )
+    returns = model._sign * runs.totals / (length if model.criterion == "average" else 1) + 0.0
+    columns = ["episode", "step", "state", "action", "reward" if model._sign > 0 else "cost", "next_state"]
+    columns += ["observation"] * (model._kind not in ("mdp", "implicit-mdp")) + ["terminated", "truncated"]
+    return Simulation(returns, length, columns if trajectories else (), runs.records)
+
+
+def compare(
+    model: Any,
+    policies: Mapping[Any, Policy] | Sequence[Policy],
+    *,
+    episodes: int = 1000,
+    steps: int | None = None,
+    threads: int = 1,
+    executor: Executor | None = None,
+    seed: "int | np.random.Generator | None" = None,
+) -> Comparison:
+    """Simulate several policies, given by name or in a list, and set each against the first.
+
+    Every policy meets the same luck in each episode, so a difference is usually known far more closely than either
+    mean. The settings are those of `simulate`.
+
+    Examples
+    --------
+    >>> from markovia import make_policy, problems, solve
+    >>> model = problems.four_by_three()
+    >>> policies = {"best": solve(model).policy, "up": make_policy(model, lambda cell: "Up")}
+    >>> compare(model, policies, seed=0).differences["up"].interval()[1] < 0
+    True
+    """
+    if not (isinstance(policies, Mapping | list | tuple) and policies):
+        raise MarkoviaError(
+            "compare() takes a model and a list of policies, or a mapping from names to policies."
+        )
+    named, same = (
+        dict(policies if isinstance(policies, Mapping) else enumerate(policies)),
+        as_generator(seed).integers(2**63),
+    )
+    results = {
+        name: simulate(
+            model, policy, episodes=episodes, steps=steps, threads=threads, executor=executor, seed=int(same)
+        )
+        for name, policy in named.items()
+    }
+    (_, first), *others = results.items()
+    return Comparison(results, {name: Simulation(x.returns - first.returns, x.steps) for name, x in others})
 
 
 def _natural_length(model: Model | ImplicitMDP | Simulator) -> int:
@@ -108,42 +141,33 @@ def _natural_length(model: Model | ImplicitMDP | Simulator) -> int:
     return min(MOST_STEPS, math.ceil(math.log(NEGLIGIBLE) / math.log(max(model.discount, NEGLIGIBLE / 2))))
 
 
-def _ended(model: Model) -> Flags:
-    """Mark the terminal states, and those that nothing leaves and nothing is paid in."""
-    pairs = model._pairs
-    moves = pairs.transitions
-    leaves = reduce_rows(
-        np.add, (moves.indices != pairs.states[row_of_each_entry(moves)]) * 1.0, moves.indptr
-    )
-    idle: Flags = reduce_rows(np.add, leaves + np.abs(pairs.rewards), pairs.first) == 0
-    return model._terms.terminal | (idle & ~model._terms.final.any(axis=0))
+def _run(job: Job, begin: int, end: int, threads: int = 1) -> Runs:
+    runner = ModelRunner(job) if isinstance(job.model, Model) else FunctionRunner(job)
+    starts = range(begin, end, runner.together)
+    ends = [*starts[1:], end]
+    if threads == 1:
+        return Runs.joined(list(map(runner, starts, ends)))
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            return Runs.joined(list(pool.map(runner, starts, ends)))
+        finally:
+            job.abandoned.set()
 
 
-def _run(
-    model: Model, policy: Policy, episodes: int, length: int, random: "np.random.Generator"
-) -> tuple[Floats, int]:
-    """Return each episode's total, and how many were cut short."""
-    pairs, final, ended = model._pairs, model._terms.final, _ended(model)
-    moves = RowSampler(pairs.transitions)
-    signals = RowSampler(model._signals) if isinstance(model, HiddenModel) else None
-    states: Integers = random.choice(model.n_states, size=episodes, p=model.start)
-    crowd = policy._crowd(model, states // model._n_hidden, random)
-    totals, running = np.zeros(episodes), np.arange(episodes)
-    for step in range(length + 1):
-        weight = model.discount**step
-        if (done := ended[states]).any():
-            totals[running[done]] += weight * final[0, states[done]]
-            running, states = running[~done], states[~done]
-            crowd.keep(~done)
-        if step == length or not len(running):
-            break
-        actions = crowd.act(step)
-        taken = model._pairs_taken(states, actions)
-        totals[running] += weight * pairs.rewards[taken]
-        states = moves.draw(taken, random)
-        crowd.observe(
-            actions, states if signals is None else signals.draw(actions * model.n_states + states, random)
-        )
-    if length == model.horizon and len(running):
-        totals[running] += weight * final[crowd.favourite(final), states]
-    return totals, len(running)
+def _share(job: Job, episodes: int, executor: Executor) -> Runs:
+    starts = range(0, episodes, EPISODES_A_TASK * math.ceil(episodes / EPISODES_A_TASK / MOST_TASKS))
+    try:
+        return Runs.joined(list(executor.map(_run, [job] * len(starts), starts, [*starts[1:], episodes])))
+    finally:
+        job.abandoned.set()
+
+
+def _in_environment(
+    environment: Any, policy: Policy, episodes: int, steps: int | None, trajectories: bool, seed: Any
+) -> Simulation:
+    from markovia.learning.experience import rollout
+
+    if trajectories:
+        raise MarkoviaError("to keep an environment's steps, use learning.collect().")
+    result = rollout(environment, policy, episodes=episodes, steps=steps, seed=seed)
+    return Simulation(result.returns, steps or int(result.lengths.max()))

@@ -1,9 +1,9 @@
 """`load`, `load_policy` and `save`: the choice of a format for each file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, TYPE_CHECKING, Any, cast
 
 from markovia.errors import MarkoviaError
 from markovia.formats.cassandra.reader import read_model
@@ -12,6 +12,10 @@ from markovia.formats.output import check_writable, write_atomically
 from markovia.formats.sheets import is_workbook, looks_like_table
 from markovia.models.model import Model
 from markovia.policies.policy import Policy
+
+if TYPE_CHECKING:
+    from markovia.evaluation.simulation import Simulation
+    from markovia.plans import Library
 
 _FULLY_OBSERVED = ("mdp", "implicit-mdp")
 _HIDDEN = ("pomdp", "momdp")
@@ -31,6 +35,12 @@ POLICY_WRITERS = {
     ".pg": ("pomdp_solve.write_graph", ("pomdp",)),
     ".policy": ("appl_policy.write_policy", _HIDDEN),
     ".dot": ("dot.write_policy", (*_HIDDEN, "simulator")),
+}
+WRITERS: dict[str, Mapping[str, tuple[str, tuple[str, ...] | None]]] = {
+    "model": MODEL_WRITERS,
+    "policy": POLICY_WRITERS,
+    "library": {".asl": ("agentspeak.write_library", None)},
+    "simulation": {".csv": ("table.write_trajectories", None)},
 }
 
 
@@ -110,38 +120,38 @@ def load_both(model_path: PathLike, policy_path: PathLike, **settings: Any) -> t
     return model, policy
 
 
-def save(item: Model | Policy, path: PathLike, /) -> None:
-    """Write a model or a policy.
+def save(item: "Model | Policy | Library | Simulation", path: PathLike, /) -> None:
+    """Write a model, a policy, a plan library, or a simulation's trajectories.
 
-    The extension picks the format: .pomdp, .mdp, .pomdpx, .csv or .xlsx for a model, and .npz, .csv, .alpha, .pg,
-    .policy or .dot for a policy. Add .gz to compress it. If writing fails, any old file of that name is left whole.
+    The extension picks the format: .pomdp, .mdp, .pomdpx, .csv or .xlsx for a model; .npz, .csv, .alpha, .pg,
+    .policy or .dot for a policy; .asl for a library; and .csv for trajectories. Add .gz to compress it. If writing
+    fails, any old file of that name is left whole.
     """
-    if not isinstance(item, Model | Policy):
-        hint = " Pass solution.policy." if hasattr(item, "policy") else ""
+    kind = getattr(item, "_kind", None)
+    if kind == "bdi":
+        raise MarkoviaError("a BDI agent cannot be saved. Save its policy, or its library as .asl.")
+    if not (isinstance(item, Model | Policy) or kind in WRITERS):
+        hint = " Pass its policy." if hasattr(item, "policy") else ""
         raise MarkoviaError(f"save() takes an explicit model or a policy, not {type(item).__name__}.{hint}")
     target = as_path(path)
-    no_vectors = (
-        isinstance(item, Policy) and item._origin.kind in _HIDDEN and not hasattr(item, "_as_vectors")
-    )
-    if no_vectors and _extension(target) != ".npz":
-        raise MarkoviaError(f"{target}: this policy has no alpha vectors, so it can only be saved as .npz.")
-    write = writer_for(
-        target, *(("model", item._kind) if isinstance(item, Model) else ("policy", item._origin.kind))
-    )
+    if isinstance(item, Policy):
+        if item._origin.kind in _HIDDEN and not hasattr(item, "_as_vectors") and _extension(target) != ".npz":
+            raise MarkoviaError(
+                f"{target}: this policy has no alpha vectors, so it can only be saved as .npz."
+            )
+        write = writer_for(target, "policy", item._origin.kind)
+    else:
+        write = writer_for(target, "model" if isinstance(item, Model) else item._kind, item._kind)
     write_atomically(target, lambda stream: write(item, stream))
 
 
-def writer_for(path: Path, noun: str, kind: str) -> Callable[[Any, IO[bytes]], None]:
-    """Return the function that writes a "model" or a "policy" to a file, or refuse the file."""
-    every = MODEL_WRITERS if noun == "model" else POLICY_WRITERS
-    writers = {
-        extension: name for extension, (name, kinds) in every.items() if kinds is None or kind in kinds
-    }
-    extension = _extension(path)
-    if extension not in writers:
+def writer_for(path: Path, noun: str, kind: str = "") -> Callable[[Any, IO[bytes]], None]:
+    """Return the function that writes one of the `WRITERS`' nouns to a file, or refuse the file."""
+    writers = {key: name for key, (name, kinds) in WRITERS[noun].items() if kinds is None or kind in kinds}
+    if _extension(path) not in writers:
         raise MarkoviaError(f"{path}: the file of this {noun} must end in {' or '.join(writers)}.")
     check_writable(path)
-    return _function(writers[extension])
+    return _function(writers[_extension(path)])
 
 
 def _extension(path: Path) -> str:

@@ -7,7 +7,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, Any
 
 from markovia.errors import MarkoviaError, extra, suggestion
@@ -101,6 +101,14 @@ class Sheet:
         if "" in column:
             raise self.error(column.index(""), name, "the cell is empty.")
         return column
+
+    def filled(self, name: str) -> list[int]:
+        """Return the rows in which a column is not empty."""
+        place = list(map(_key, self.headings)).index(_key(name))
+        return [row for row, cells in enumerate(self.rows) if cells[place] != ""]
+
+    def only(self, rows: Sequence[int]) -> "Sheet":
+        return replace(self, lines=[self.lines[k] for k in rows], rows=[self.rows[k] for k in rows])
 
     def labels(self, *names: str) -> list[list[Any]]:
         """Return columns of labels: whole numbers if all of them are, and otherwise text."""

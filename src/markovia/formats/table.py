@@ -1,7 +1,8 @@
 """MDPs and their policies as tables."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from markovia.policies.given import make_policy
 from markovia.policies.policy import Policy
 from markovia.policies.stochastic import StochasticPolicy
 from markovia.policies.table import StatePolicy
+
+if TYPE_CHECKING:
+    from markovia.evaluation.simulation import Simulation
 
 COLUMNS = ("state", "action", "next_state", "probability")
 
@@ -131,6 +135,11 @@ def write_policy(policy: Policy, stream: IO[bytes]) -> None:
     )
 
 
+def write_trajectories(simulation: "Simulation", stream: IO[bytes]) -> None:
+    """Write a row for each step, in the columns of a log."""
+    sheets.write_csv(itertools.chain([simulation._columns], simulation._rows()), stream)
+
+
 def read_policy(source: Source, model: Model) -> Policy:
     """Read a table of states and actions, perhaps with probabilities and steps."""
     if not isinstance(model, MDP):
@@ -146,4 +155,8 @@ def read_policy(source: Source, model: Model) -> Policy:
         policy = make_policy(model, *(rules[step] for step in sorted(rules)))
     except MarkoviaError as error:
         raise source.error(error) from None
+    assert isinstance(policy, StatePolicy)
+    if "value" in sheet and len(rows := sheet.filled("value")):
+        policy._values = np.full(model.n_states, np.nan)
+        policy._values[np.array(states)[rows]] = sheet.only(rows).numbers("value")[0]
     return policy

@@ -1,6 +1,6 @@
 """What POMDPs and MOMDPs share: a state of which only a part, perhaps nothing, is seen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,7 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from markovia.errors import ImpossibleObservationError, MarkoviaError, plural, warn
-from markovia.models.arrays import Floats, Integers, Sparse, freeze, from_rows, reduce_rows, row_of_each_entry
+from markovia.models.arrays import (
+    Floats,
+    Integers,
+    Sparse,
+    freeze,
+    from_rows,
+    reduce_rows,
+    row_of_each_entry,
+    runs,
+)
 from markovia.models.distributions import Row, normalise_rows
 from markovia.models.labels import Labels, Product, signal_index, signal_label
 from markovia.models.model import Model
@@ -134,6 +143,38 @@ class HiddenModel(Model):
         after.data /= likelihoods[rows]
         after.eliminate_zeros()
         return after
+
+    def _successors(self, belief: Sparse) -> tuple[Sparse, Integers, Floats]:
+        """Return every belief that can follow one, sorted by action, with each one's action and probability."""
+        width, size, signals = self.n_actions, self.n_states, self._signals
+        pairs = (np.arange(width)[:, None] + belief.indices * width).ravel()
+        spread = from_rows(
+            np.arange(width + 1) * belief.nnz, pairs, np.tile(belief.data, width), size * width
+        )
+        arriving = spread @ self._pairs.transitions
+        actions = row_of_each_entry(arriving).astype(np.int64)
+        rows = actions * size + arriving.indices
+        counts = signals.indptr[rows + 1] - signals.indptr[rows]
+        seen = runs(signals.indptr[rows], counts)
+        keys, mass = (
+            np.repeat(actions, counts) * signals.shape[1] + signals.indices[seen],
+            np.repeat(arriving.data, counts) * signals.data[seen],
+        )
+        order = np.flatnonzero(mass > 1e-100)
+        order = order[np.argsort(keys[order], kind="stable")]
+        keys, mass = keys[order], mass[order]
+        first = np.append(np.flatnonzero(np.diff(keys, prepend=-1)), len(keys))
+        chances = reduce_rows(np.add, mass, first)
+        beliefs = from_rows(
+            first, np.repeat(arriving.indices, counts)[order], mass / np.repeat(chances, np.diff(first)), size
+        )
+        return beliefs, keys[first[:-1]] // signals.shape[1], chances
+
+    def _lookahead(self, belief: Sparse, later: Callable[[Sparse], Floats]) -> Floats:
+        """Return each action's value at a belief, given the value of the beliefs that follow."""
+        after, actions, chances = self._successors(belief)
+        future = np.bincount(actions, chances * later(after), self.n_actions)
+        return np.ravel(belief @ self._pairs.rewards.reshape(self.n_states, -1)) + self.discount * future
 
     def _update(self, belief: Floats, action: Any, observation: Any) -> Floats:
         taken, seen = np.array([self._actions.index(action)]), np.array([self._signal_index(observation)])

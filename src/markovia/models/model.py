@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from markovia.errors import MarkoviaError, plural, warn
-from markovia.models.arrays import Floats, Integers, Sparse, freeze, runs
+from markovia.models.arrays import Flags, Floats, Integers, Sparse, freeze, runs
 from markovia.models.labels import Labels
 from markovia.models.pairs import Pairs, Rows, assemble
 from markovia.models.terms import Criterion, Terms
@@ -170,6 +170,14 @@ class Model:
     def _n_withheld(self) -> int:
         """The number of pairs of a state, not a terminal one, and an action that it does not offer."""
         return int((self.n_actions - np.diff(self._pairs.first))[~self._terms.terminal].sum())
+
+    @property
+    def _ended(self) -> Flags:
+        """Mark the terminal states, and those that nothing leaves and nothing is paid in."""
+        pairs, starts = self._pairs, self._pairs.transitions.indptr
+        stays = (np.diff(starts) == 1) & (pairs.transitions.indices[starts[:-1]] == pairs.states)
+        idle: Flags = np.logical_and.reduceat(stays & (pairs.rewards == 0), pairs.first[:-1])
+        return self._terms.terminal | (idle & ~self._terms.final.any(axis=0))
 
     @property
     def _n_hidden(self) -> int:

@@ -41,6 +41,14 @@ class ModelAgent(Agent):
             self._action = self._started().act(self._steps)
         return self._model._actions[int(self._action[0])]
 
+    def action_values(self) -> dict[Any, float]:
+        from markovia.policies.lookahead import action_values
+
+        model = self._model
+        values = action_values(model, self._policy, self._started(), self._steps)
+        known = [] if values is None else enumerate((model._sign * values + 0.0).tolist())
+        return {model._actions[action]: value for action, value in known if not np.isnan(value)}
+
     def observe(self, observation: Any, action: Any = None) -> None:
         model = self._model
         taken = self._action if action is None else np.array([model._actions.index(action)])

@@ -137,6 +137,13 @@ class Agent(ABC):
     def reset(self) -> None:
         """Go back to the start."""
 
+    def action_values(self) -> dict[Any, float]:
+        """Return the value of taking each action now and then following the policy, in the model's own sign.
+
+        These come from the values that the policy holds, and prove nothing. With none, the result is empty.
+        """
+        return {}
+
     @property
     def belief(self) -> Any:
         """The probability of each state, given everything observed so far."""

@@ -20,6 +20,7 @@ class StatePolicy(Policy):
     """A policy for an MDP, with the values that it was found with."""
 
     _values: Floats
+    _stages: Any  # One entry for each number of decisions left.
 
     @abstractmethod
     def _rule(self, step: int) -> Sparse:

@@ -1,8 +1,11 @@
 """What a file claims, what has been proven so far, and the verdict on each claim."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
+
+from markovia.models.display import bounds_text
 
 Verdict: TypeAlias = Literal["confirmed", "unproven", "rejected"]
 
@@ -44,8 +47,12 @@ class Ledger:
     def note(self, claim: str, verdict: Verdict, reason: str) -> None:
         self.others[claim] = Finding(claim, verdict, reason)
 
-    def text(self, value: float) -> str:
-        return f"{self.sign * (value + self.offset) + 0.0:.10g}"
+    def _least(self, value: float) -> str:
+        """Show what something earns at least, or pays at most, rounded so that it still does."""
+        return bounds_text(*[self.sign * (value + self.offset) + 0.0] * 2)[self.sign < 0]
+
+    def _most(self, value: float) -> str:
+        return bounds_text(*[self.sign * (value + self.offset) + 0.0] * 2)[self.sign > 0]
 
     @property
     def promise_is_open(self) -> bool:
@@ -65,31 +72,32 @@ class Ledger:
         verb, least, most = (
             ("earns", "at least", "at most") if self.sign > 0 else ("pays", "at most", "at least")
         )
-        claim, wanted = f"the policy {verb} {least} {self.text(self.promised)}", self.promised - self.slack
+        claim, wanted = f"the policy {verb} {least} {self._least(self.promised)}", self.promised - self.slack
         if (high := min(self.earned[1], self.optimum[1])) < wanted:
-            return [Finding(claim, "rejected", f"it {verb} {most} {self.text(high)}")]
+            return [Finding(claim, "rejected", f"it {verb} {most} {self._most(high)}")]
         if self.earned[0] >= wanted:
-            return [Finding(claim, "confirmed", f"it {verb} {least} {self.text(self.earned[0])}")]
+            return [Finding(claim, "confirmed", f"it {verb} {least} {self._least(self.earned[0])}")]
         if self.ceiling < wanted:
             return [Finding(claim, "rejected", "that contradicts the file's own other bound")]
         if self.sampled < wanted:
             return [
-                Finding(claim, "rejected", f"by sampled episodes, it {verb} {most} {self.text(self.sampled)}")
+                Finding(
+                    claim, "rejected", f"by sampled episodes, it {verb} {most} {self._most(self.sampled)}"
+                )
             ]
-        return [Finding(claim, "unproven", self._shown(self.earned[0]))]
+        return [Finding(claim, "unproven", _shown(self.earned[0], self._least))]
 
     def _on_the_optimum(self) -> list[Finding]:
         if self.ceiling == math.inf:
             return []
         beyond = "earns more" if self.sign > 0 else "pays less"
-        claim, (low, high) = f"no policy {beyond} than {self.text(self.ceiling)}", self.optimum
+        claim, (low, high) = f"no policy {beyond} than {self._most(self.ceiling)}", self.optimum
         if low > self.ceiling + self.slack:
-            return [Finding(claim, "rejected", f"one reaches {self.text(low)}")]
+            return [Finding(claim, "rejected", f"one reaches {self._least(low)}")]
         if high <= self.ceiling + self.slack:
-            return [Finding(claim, "confirmed", f"none {beyond} than {self.text(high)}")]
-        return [Finding(claim, "unproven", self._shown(high) + self.advice)]
+            return [Finding(claim, "confirmed", f"none {beyond} than {self._most(high)}")]
+        return [Finding(claim, "unproven", _shown(high, self._most) + self.advice)]
 
-    def _shown(self, bound: float) -> str:
-        return (
-            f"only {self.text(bound)} could be proven" if math.isfinite(bound) else "no bound could be proven"
-        )
+
+def _shown(bound: float, text: Callable[[float], str]) -> str:
+    return f"only {text(bound)} could be proven" if math.isfinite(bound) else "no bound could be proven"

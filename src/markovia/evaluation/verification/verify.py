@@ -127,7 +127,7 @@ def _mean(start: Floats, bounds: Range) -> tuple[float, float]:
 
 
 def _judge_table(model: Model, facts: Facts, policy: StatePolicy, ledger: Ledger) -> None:
-    n_rules, horizon = len(getattr(policy, "_stages", [0])), model.horizon
+    n_rules, horizon = len(policy._stages), model.horizon
 
     @cache
     def rule(left: int) -> Sparse:

@@ -8,41 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from markovia.errors import MarkoviaError
-from markovia.models.arrays import Floats, Integers, Sparse, from_rows, reduce_rows, row_of_each_entry, runs
+from markovia.models.arrays import Sparse, from_rows
 from markovia.models.hidden import HiddenModel
 from markovia.policies.belief_table import keys_of
 from markovia.solvers.budget import Budget
 
 
-def successors(model: HiddenModel, belief: Sparse) -> tuple[Sparse, Integers, Floats]:
-    """Return every belief that can follow one, sorted by action, with each one's action and probability."""
-    width, size, signals = model.n_actions, model.n_states, model._signals
-    pairs = (np.arange(width)[:, None] + belief.indices * width).ravel()
-    spread = from_rows(np.arange(width + 1) * belief.nnz, pairs, np.tile(belief.data, width), size * width)
-    arriving = spread @ model._pairs.transitions
-    actions = row_of_each_entry(arriving).astype(np.int64)
-    rows = actions * size + arriving.indices
-    counts = signals.indptr[rows + 1] - signals.indptr[rows]
-    seen = runs(signals.indptr[rows], counts)
-    keys, mass = (
-        np.repeat(actions, counts) * signals.shape[1] + signals.indices[seen],
-        np.repeat(arriving.data, counts) * signals.data[seen],
-    )
-    order = np.flatnonzero(mass > 1e-100)
-    order = order[np.argsort(keys[order], kind="stable")]
-    keys, mass = keys[order], mass[order]
-    first = np.append(np.flatnonzero(np.diff(keys, prepend=-1)), len(keys))
-    chances = reduce_rows(np.add, mass, first)
-    beliefs = from_rows(
-        first, np.repeat(arriving.indices, counts)[order], mass / np.repeat(chances, np.diff(first)), size
-    )
-    return beliefs, keys[first[:-1]] // signals.shape[1], chances
-
-
 def one_draw_per_action(model: HiddenModel, belief: Sparse, budget: Budget) -> Sparse:
     """Return, for each action, the belief after a signal drawn at random."""
     budget.check()
-    beliefs, actions, chances = successors(model, belief)
+    beliefs, actions, chances = model._successors(belief)
     first, wanted = np.searchsorted(actions, np.arange(model.n_actions + 1)), np.arange(model.n_actions)
     drawn = np.searchsorted(np.cumsum(chances), wanted + budget.random.random(model.n_actions))
     return beliefs[np.clip(drawn, first[:-1], first[1:] - 1)]
@@ -69,7 +44,7 @@ class Distinct:
 def breadth_first(model: HiddenModel, seeds: Sparse, count: int, budget: Budget) -> Iterator[Sparse]:
     """Yield the seeds, then the beliefs that follow them by every action and signal."""
     distinct, queue = Distinct(), list[Sparse]()
-    expansions = itertools.chain([seeds], (successors(model, belief)[0] for belief in queue))
+    expansions = itertools.chain([seeds], (model._successors(belief)[0] for belief in queue))
     for belief in itertools.islice((x for beliefs in expansions for x in distinct(beliefs)), count):
         budget.check()
         queue.append(belief)

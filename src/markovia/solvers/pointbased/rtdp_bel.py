@@ -13,7 +13,6 @@ from markovia.policies.origin import Origin
 from markovia.solvers.budget import Budget
 from markovia.solvers.horizon import trivial_step
 from markovia.solvers.method import Answer, Method, Step
-from markovia.solvers.pointbased.belief_sets import successors
 from markovia.solvers.pointbased.heuristics import bound_at_start
 from markovia.solvers.pointbased.initial_bounds import fully_observed_bound
 
@@ -63,7 +62,7 @@ class RTDPBel(Method):
             belief, change = model._first_beliefs(random.choice(len(weights), size=1, p=weights)), 0.0
             for _ in range(min(math.ceil(3 / (1 - model.discount)), 300)):
                 budget.require(200 * len(values))
-                after, actions, chances = successors(model, belief)
+                after, actions, chances = model._successors(belief)
                 guesses = zip(
                     keys_of(after, self.resolution).tolist(),
                     np.asarray(after @ q).max(axis=1).tolist(),
