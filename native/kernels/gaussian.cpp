@@ -1,6 +1,7 @@
 #include "kernels/gaussian.hpp"
 
 #include <cmath>
+#include <numeric>
 
 namespace markovia::kernels {
 
@@ -8,11 +9,12 @@ Centres::Centres(Points points)
     : size_(points.size()),
       dimension_(points.dimension),
       stride_(padded(size_)),
-      columns_(dimension_ * stride_, 1e10 * kFar) {
+      columns_(dimension_, stride_) {
   require(size_ > 0, "at least one centre is needed");
   check(*this, points);
+  std::fill_n(columns_[0], dimension_ * stride_, 1e10 * kFar);
   for (std::size_t j = 0; j < size_; ++j)
-    for (std::size_t k = 0; k < dimension_; ++k) columns_[k * stride_ + j] = points[j][k];
+    for (std::size_t k = 0; k < dimension_; ++k) columns_[k][j] = points[j][k];
 }
 
 void check(const Centres& centres, Points points) {
@@ -29,11 +31,19 @@ void check_sharpness(double sharpness) {
 void nearest(const Centres& centres, Points points, std::span<Index> which, std::span<double> squares) {
   check(centres, points);
   require(which.size() == points.size() && squares.size() == points.size(), "one result for each point");
-  std::vector<double> row(centres.stride());
-  vectorised([&] {
-    for (std::size_t i = 0; i < points.size(); ++i) {
-      squares[i] = centres.distances(points[i], row.data());
-      which[i] = static_cast<Index>(std::ranges::find(row, squares[i]) - row.begin());
+  const std::size_t stride = centres.stride();
+  const Table table(2, stride);
+  double *row = table[0], *places = table[1];
+  std::iota(places, places + stride, 0.0);
+  packed([&]<class P>(P) {
+    for (std::size_t i = 0; i < which.size(); ++i) {
+      const double least = squares[i] = centres.distances<P>(points[i], row);
+      typename P::Pack first = typename P::Pack{} + kInfinity;
+      for (std::size_t j = stride; j > 0;) {
+        j -= P::kSize;
+        first = P::at(row + j) == least ? P::at(places + j) : first;
+      }
+      which[i] = static_cast<Index>(P::least(first));
     }
   });
 }
@@ -43,10 +53,11 @@ void memberships(const Centres& centres, Points points, double sharpness, std::s
   check_sharpness(sharpness);
   const std::size_t count = centres.size();
   require(out.size() == points.size() * count, "one weight for each point and centre");
-  std::vector<double> row(centres.stride());
-  vectorised([&] {
-    for (std::size_t i = 0; i < points.size(); ++i) {
-      const double scale = 1 / centres.weights(points[i], sharpness, row.data());
+  const Table table(1, centres.stride());
+  double* row = table[0];
+  packed([&]<class P>(P) {
+    for (std::size_t i = 0, size = points.size(); i < size; ++i) {
+      const double scale = 1 / centres.weights<P>(points[i], sharpness, row);
       for (std::size_t j = 0; j < count; ++j) out[i * count + j] = scale * row[j];
     }
   });
@@ -58,17 +69,16 @@ void averages(const Centres& centres, Points points, double sharpness, std::span
   check_sharpness(sharpness);
   const std::size_t count = centres.size(), stride = centres.stride(), n_rows = values.size() / count;
   require(values.size() == n_rows * count && out.size() == points.size() * n_rows, "the sizes do not fit");
-  std::vector<double> row(stride), table(n_rows * stride);
-  for (std::size_t r = 0; r < n_rows; ++r)
-    std::ranges::copy(values.subspan(r * count, count), &table[r * stride]);
-  vectorised([&] {
-    for (std::size_t i = 0; i < points.size(); ++i) {
-      const double total = centres.weights(points[i], sharpness, row.data());
+  const Table table(n_rows + 1, stride);
+  double* row = table[n_rows];
+  for (std::size_t r = 0; r < n_rows; ++r) std::ranges::copy(values.subspan(r * count, count), table[r]);
+  packed([&]<class P>(P) {
+    for (std::size_t i = 0, size = points.size(); i < size; ++i) {
+      const double total = centres.weights<P>(points[i], sharpness, row);
       for (std::size_t r = 0; r < n_rows; ++r) {
-        Pack sum{};
-        for (std::size_t j = 0; j < stride; j += kPack)
-          sum += pack_at(&row[j]) * pack_at(&table[r * stride + j]);
-        out[i * n_rows + r] = Centres::sum_of(sum) / total;
+        typename P::Pack sum{};
+        for (std::size_t j = 0; j < stride; j += P::kSize) sum += P::at(row + j) * P::at(table[r] + j);
+        out[i * n_rows + r] = P::sum(sum) / total;
       }
     }
   });

@@ -1,45 +1,39 @@
 #include "kernels/sums.hpp"
 
 #include <cmath>
-#include <memory>
 
 namespace markovia::kernels {
 namespace {
 
 // The outcomes of this many samples stay in the cache while every archetype's row is updated from them.
-constexpr std::size_t kBlock = 64;
-constexpr std::size_t kChunk = 32;
+constexpr std::size_t kBlock = 32;
+// This many archetypes' rows are updated together, so that each outcome that is loaded serves them all.
+constexpr std::size_t kRows = 4;
 
-// Zeros that start on a cache line.
-class Table {
- public:
-  Table(std::size_t n_rows, std::size_t stride) : stride_(stride), store_(n_rows * stride + kPadding) {
-    void* first = store_.data();
-    std::size_t space = store_.size() * sizeof(double);
-    first_ = static_cast<double*>(std::align(kPadding * sizeof(double), 1, first, space));
-  }
-  Table(const Table&) = delete;
-  Table& operator=(const Table&) = delete;
-
-  double* operator[](std::size_t row) const { return first_ + row * stride_; }
-
- private:
-  std::size_t stride_;
-  std::vector<double> store_;
-  double* first_;
-};
-
-// The samples of a block that carry any weight for one archetype.
+// The samples of a block that carry any weight for a group of archetypes.
 struct Terms {
-  std::array<double, kBlock> weights{};
+  std::array<const double*, kBlock> weights{};
   std::array<const double*, kBlock> outcomes{};
   std::size_t count = 0;
 
-  template <std::size_t kCount>
-  void add_to(double* row, std::size_t column) const {
-    Lanes<double, kCount> sum(row + column);
-    for (std::size_t t = 0; t < count; ++t) sum.add(weights[t], outcomes[t] + column);
-    sum.store(row + column);
+  // Updates some packs of each row, keeping them in registers meanwhile.
+  template <class P, std::size_t... kCell>
+  void add_to(const Table& sums, std::size_t row, std::size_t column,
+              std::index_sequence<kCell...> /*cells*/) const {
+    typename P::Pack tile[sizeof...(kCell)]{};
+    for (std::size_t t = 0; t < count; ++t) {
+      const double *weight = weights[t], *outcome = outcomes[t] + column;
+      ((tile[kCell] += weight[kCell % kRows] * P::at(outcome + kCell / kRows * P::kSize)), ...);
+    }
+    ((P::at(sums[row + kCell % kRows] + column + kCell / kRows * P::kSize) += tile[kCell]), ...);
+  }
+
+  // Updates whole rows, in tiles as wide as the registers allow and then in narrower ones.
+  template <class P, std::size_t kPacks = P::kSize == 8 ? 5 : 3>
+  void add_to(const Table& sums, std::size_t row, std::size_t column, std::size_t width) const {
+    for (; column + kPacks * P::kSize <= width; column += kPacks * P::kSize)
+      add_to<P>(sums, row, column, std::make_index_sequence<kRows * kPacks>());
+    if constexpr (kPacks > 1) add_to<P, kPacks - 1>(sums, row, column, width);
   }
 };
 
@@ -51,7 +45,7 @@ class Accumulator {
         archetype_sharpness_(archetype_sharpness),
         count_(archetypes.size()),
         width_(padded(count_ + kExtraColumns)),
-        sums_(count_, width_),
+        sums_(archetypes.stride(), width_),
         outcomes_(kBlock, width_),
         weights_(kBlock, archetypes.stride()),
         closest_(2, archetypes.stride()) {}
@@ -68,65 +62,59 @@ class Accumulator {
     std::copy_n(closest_[0], count_, closest.begin());
   }
 
+  template <class P>
   void add(const Samples& samples, std::size_t first, std::size_t size) {
     for (std::size_t i = 0; i < size; ++i) {
-      archetypes_.distances(samples.states[first + i], weights_[i]);
-      describe(samples, first + i, outcomes_[i]);
+      archetypes_.distances<P>(samples.states[first + i], weights_[i]);
+      describe<P>(samples, first + i, outcomes_[i]);
     }
-    weigh(size);
-    for (std::size_t j = 0; j < count_; ++j) {
+    weigh<P>(size);
+    for (std::size_t j = 0; j < count_; j += kRows) {
       std::size_t count = 0;
       for (std::size_t i = 0; i < size; ++i) {
-        terms_.weights[count] = weights_[i][j];
+        const double* weights = terms_.weights[count] = weights_[i] + j;
         terms_.outcomes[count] = outcomes_[i];
-        count += weights_[i][j] > 0 ? 1 : 0;
+        std::array<std::uint64_t, kRows> bits{};
+        std::memcpy(bits.data(), weights, sizeof(bits));
+        count += (bits[0] | bits[1] | bits[2] | bits[3]) != 0 ? 1 : 0;
       }
-      if (count == 0) continue;
       terms_.count = count;
-      std::size_t column = 0;
-      for (; column + kChunk + kPadding < width_; column += kChunk) terms_.add_to<kChunk>(sums_[j], column);
-      finish(sums_[j], column, std::make_index_sequence<kChunk / kPadding + 1>());
+      if (count > 0) terms_.add_to<P>(sums_, j, 0, width_);
     }
   }
 
  private:
-  // Adds the last columns in one go: a narrow chunk alone would wait on its own additions.
-  template <std::size_t... kSize>
-  void finish(double* row, std::size_t column, std::index_sequence<kSize...> /*sizes*/) const {
-    ((width_ - column == (kSize + 1) * kPadding ? terms_.add_to<(kSize + 1) * kPadding>(row, column)
-                                                : void()),
-     ...);
-  }
-
+  template <class P>
   void describe(const Samples& samples, std::size_t sample, double* outcome) const {
     const bool ended = samples.terminated[sample];
     if (ended) {
       std::fill_n(outcome, count_, 0.0);
     } else {
       const double scale =
-          1 / archetypes_.weights(samples.next_states[sample], archetype_sharpness_, outcome);
-      for (std::size_t j = 0; j < archetypes_.stride(); j += kPack) pack_at(outcome + j) *= scale;
+          1 / archetypes_.weights<P>(samples.next_states[sample], archetype_sharpness_, outcome);
+      for (std::size_t j = 0; j < archetypes_.stride(); j += P::kSize) P::at(outcome + j) *= scale;
     }
     outcome[count_ + kEnded] = ended ? 1 : 0;
     outcome[count_ + kReward] = samples.rewards[sample];
   }
 
   // Turns the block's squared distances into weights, first moving the references that it comes inside.
+  template <class P>
   void weigh(std::size_t size) {
     double* closest = closest_[0];
     double* earlier = closest_[1];
     std::copy_n(closest, count_, earlier);
-    for (std::size_t j = 0; j < archetypes_.stride(); j += kPack) {
-      Pack least = pack_at(closest + j);
+    for (std::size_t j = 0; j < archetypes_.stride(); j += P::kSize) {
+      typename P::Pack least = P::at(closest + j);
       for (std::size_t i = 0; i < size; ++i) {
-        const Pack square = pack_at(weights_[i] + j);
-        least = square < least ? square : least;
+        const typename P::Pack square = P::at(weights_[i] + j);
+        P::lower(least, square);
       }
-      pack_at(closest + j) = least;
+      P::at(closest + j) = least;
       for (std::size_t i = 0; i < size; ++i) {
-        Pack weight = (pack_at(weights_[i] + j) - least) * sample_sharpness_;
-        decay(weight);
-        pack_at(weights_[i] + j) = weight;
+        typename P::Pack weight = (P::at(weights_[i] + j) - least) * sample_sharpness_;
+        P::decay(weight);
+        P::at(weights_[i] + j) = weight;
       }
     }
     for (std::size_t j = 0; j < count_; ++j) {
@@ -159,9 +147,9 @@ void accumulate(const Centres& archetypes, const Samples& samples, double sample
           "the sums do not fit the archetypes");
   Accumulator accumulator(archetypes, sample_sharpness, archetype_sharpness);
   accumulator.load(sums, closest);
-  vectorised([&] {
+  packed([&]<class P>(P) {
     for (std::size_t first = 0; first < size; first += kBlock)
-      accumulator.add(samples, first, std::min(kBlock, size - first));
+      accumulator.add<P>(samples, first, std::min(kBlock, size - first));
   });
   accumulator.store(sums, closest);
 }

@@ -1,6 +1,5 @@
 """Gaussian weights between points and a fixed set of centres, computed in log space."""
 
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -65,7 +64,7 @@ class Centres:
     def averages(self, points: Floats, width: float, values: Floats) -> Floats:
         """Return `memberships(points, width) @ values.T`, without holding the memberships."""
         out = np.empty((len(points), len(values)))
-        for part in self._parts(len(points)):
+        for part in self._parts(len(points), len(values)):
             self._native.averages(_bounded(points[part]), sharpness(width), values, out[part])
         return out
 
@@ -90,9 +89,9 @@ class Centres:
                 closest,
             )
 
-    def _parts(self, count: int, extra: int = 0) -> Iterator[slice]:
-        size = max(64, _OPERATIONS // (len(self) * (self.points.shape[1] + 8 + extra // 2)))
-        return (slice(first, first + size) for first in range(0, count, size))
+    def _parts(self, count: int, extra: int = 0) -> list[slice]:
+        size = max(64, _OPERATIONS // (self.points.size + len(self.points) * (8 + extra // 2)))
+        return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def sharpness(width: float) -> float:

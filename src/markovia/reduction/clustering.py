@@ -67,7 +67,8 @@ def k_means(
     points: Any, count: int, random: np.random.Generator, iterations: int = 20, check: Check = unchecked
 ) -> tuple[Any, Integers]:
     """Run Lloyd's method on dense or sparse rows. Return the means, in the same form, and each row's group."""
-    measure = _SparseRows(points, check) if sparse.issparse(points) else _DensePoints(points)
+    dense = isinstance(points, np.ndarray)
+    measure = _DensePoints(points) if dense else _SparseRows(points, check)
     means = points[spread_out(points.shape[0], count, measure.squares_to, random)]
     groups: Integers = np.empty(0, dtype=np.int32)
     for _ in range(iterations):
@@ -76,8 +77,7 @@ def k_means(
             break
         sizes = np.bincount(groups)
         groups, sizes = (np.cumsum(sizes > 0) - 1)[groups], sizes[sizes > 0]
-        means = sparse.diags_array(1 / sizes) @ (indicator(groups, len(sizes)).T @ points)
-        means = means.tocsr() if sparse.issparse(means) else means
+        means = measure.means(groups, sizes)
     return means, groups
 
 
@@ -91,6 +91,9 @@ class _DensePoints:
 
     def nearest(self, means: Floats) -> Integers:
         return Centres(means).nearest(self._points)[0]
+
+    def means(self, groups: Integers, sizes: Integers) -> Floats:
+        return np.column_stack([np.bincount(groups, column) / sizes for column in self._columns])
 
 
 class _SparseRows:
@@ -109,6 +112,11 @@ class _SparseRows:
             self._check()
             groups.append((halves - (self._rows[part] @ columns).toarray()).argmin(axis=1))
         return np.concatenate(groups)
+
+    def means(self, groups: Integers, sizes: Integers) -> Sparse:
+        return sparse.csr_array(
+            sparse.diags_array(1 / sizes) @ (indicator(groups, len(sizes)).T @ self._rows)
+        )
 
 
 def k_medoids(

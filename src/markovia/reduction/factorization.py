@@ -148,7 +148,7 @@ class Factorization:
     @property
     def rewards(self) -> Floats:
         """The reward, or cost, that goes with each row of `transitions`."""
-        rewards = self._model._sign * self._rewards + 0.0
+        rewards: Floats = self._model._sign * self._rewards + 0.0
         freeze(rewards)
         return rewards
 

@@ -1,6 +1,7 @@
 """Lee and Seung's multiplicative updates, each followed by a projection onto the simplex."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ def onto_simplex(rows: Floats) -> Floats:
     """
     ordered = -np.sort(-rows, axis=1)
     shifts = (np.cumsum(ordered, axis=1) - 1) / np.arange(1, rows.shape[1] + 1)
-    return np.maximum(rows - shifts.max(axis=1, keepdims=True), 0)
+    return np.asarray(np.maximum(rows - shifts.max(axis=1, keepdims=True), 0))
 
 
 def lee_seung(
@@ -57,5 +58,5 @@ def lee_seung(
     return best
 
 
-def _scaled(factor: Floats, above: Floats, below: Floats) -> Floats:
+def _scaled(factor: Floats, above: Any, below: Floats) -> Floats:
     return np.asarray(np.divide(factor * above, below, out=factor.copy(), where=below > 0))

@@ -20,7 +20,7 @@ def long_run(chain: Sparse, start: Floats) -> Floats:
     anchors = np.zeros(len(start), dtype=bool)
     anchors[np.unique(classes, return_index=True)[1]] = True
     anchors &= ~passing
-    visits = anchors + _visits(chain, np.flatnonzero(~anchors & ~passing), (anchors * 1.0) @ chain)
+    visits = anchors + _visits(chain, np.flatnonzero(~anchors & ~passing), np.asarray(anchors @ chain))
     totals = np.where(passing, 1, np.bincount(classes, visits, count)[classes])
     shares: Floats = visits / totals * np.bincount(classes, arrivals, count)[classes]
     return shares / float(shares.sum())

@@ -47,7 +47,8 @@ class Judge:
     def _run(self, actors: Sequence[Actor], starts: Floats, random: np.random.Generator) -> Floats:
         steps = min(self.limit or _MOST_STEPS, _MOST_STEPS, math.ceil(5 / (1 - self.discount)))
         returns = np.zeros(len(actors) * len(starts))
-        alive, edges = np.arange(len(returns)), np.arange(len(actors) + 1) * len(starts)
+        alive: Integers = np.arange(len(returns))
+        edges = np.arange(len(actors) + 1) * len(starts)
 
         def act(states: Floats, *_: object) -> Integers:
             spans = itertools.pairwise(alive.searchsorted(edges).tolist())

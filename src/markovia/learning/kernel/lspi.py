@@ -3,6 +3,7 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -67,8 +68,9 @@ class LSPI(ArchetypeLearner):
 
         fixed = total(None)
         gram, paid = fixed[:, :-1] + self.ridge * np.eye(len(fixed)), fixed[:, -1]
-        tried = fixed.diagonal().reshape(shape).any(axis=1)
-        weights, settled, count = np.zeros(shape), False, 0
+        tried = fixed.diagonal().reshape(shape).sum(axis=1) > 0
+        weights: Any = np.zeros(shape)
+        settled, count = False, 0
         while not settled and count < self.iterations:
             ahead = total(np.where(tried[:, None], weights, np.nan))[:, :-1]
             previous, weights = weights, np.linalg.solve(gram - task.discount * ahead, paid).reshape(shape)

@@ -11,6 +11,9 @@ from markovia.models.mdp import MDP
 from markovia.solvers.solution import Solution
 from markovia.solvers.solve import solve
 
+# Up to this many states, a few linear solves cost less than sweeps over rows that are nearly dense.
+_SMALL = 500
+
 
 def solved(
     layout: Layout,
@@ -34,6 +37,7 @@ def solved(
     )
     # Relative to the rewards, so that their unit does not matter; and never finer than rounding allows.
     precision = max(1e-9, 1e-14 * len(rewards) / (1 - discount)) / (1 - discount)
-    solution = solve(model, tolerance=precision * (float(np.abs(rewards).max()) or 1))
+    method = "policy-iteration" if len(rewards) <= _SMALL else None
+    solution = solve(model, method, tolerance=precision * (float(np.abs(rewards).max()) or 1))
     assert solution.values is not None
     return model, solution, layout.sign * solution.values

@@ -17,7 +17,7 @@ from markovia.reduction.geometry import place
 SCALINGS = ("range", "deviation", "step")
 
 _STEP = 2.0**-20
-_ROWS_TO_CLUSTER = 6000
+_ROWS_TO_CLUSTER = 4000
 
 
 class Sample:
@@ -62,9 +62,10 @@ class Sample:
         size = max(_ROWS_TO_CLUSTER, 10 * count)
         if placement == "grid":
             return place(self.batch.states, count, placement, random)
-        # Where every transition ends, or ends in one place, only the states themselves say anything.
-        points = np.vstack([self.batch.states, self.batch.next_states]) / scale
-        points = points[random.permutation(len(points))[: 8 * size]]
+        rows = random.permutation(len(self.batch))[: 4 * size]
+        points = (
+            np.hstack([self.batch.states[rows], self.batch.next_states[rows]]).reshape(-1, len(scale)) / scale
+        )
         if placement == "k-medoids":
             return place(points[:size], count, placement, random) * scale
         means = k_means(points[:size], count, random, 10 if placement == "k-means" else 2)[0]

@@ -21,7 +21,7 @@ class _Urns:
     """Draws one of the rows that belong to a group; for a group that has none, the number of rows."""
 
     def __init__(self, groups: Integers, count: int) -> None:
-        self._rows = np.append(stable_order(groups), len(groups))
+        self._rows: Integers = np.append(stable_order(groups), len(groups))
         self._sizes = np.bincount(groups, minlength=count)
         self._first = np.where(self._sizes > 0, offsets(self._sizes)[:-1], len(groups))
 
@@ -29,9 +29,8 @@ class _Urns:
         return self._rows[self._first[group] : self._first[group] + self._sizes[group]]
 
     def draw(self, groups: Integers, random: np.random.Generator) -> Integers:
-        return self._rows[
-            self._first[groups] + (random.random(len(groups)) * self._sizes[groups]).astype(int)
-        ]
+        within = (random.random(len(groups)) * self._sizes[groups]).astype(int)
+        return np.asarray(self._rows[self._first[groups] + within])
 
 
 class _Motion:
@@ -45,7 +44,7 @@ class _Motion:
         self._maps = np.empty((n_actions * count, inputs.shape[1], batch.states.shape[1]))
         self._residuals = np.zeros((len(batch) + 1, batch.states.shape[1]))
         for action in range(n_actions):
-            rows = np.flatnonzero(batch.actions == action)
+            rows: Integers = np.flatnonzero(batch.actions == action)
             overall = _fit(inputs[rows], batch.next_states[rows], np.eye(*self._maps.shape[1:]))
             for group in range(action * count, (action + 1) * count):
                 rows = self._urns.members(group)
