@@ -49,7 +49,7 @@ Index Tabular::add_state(Index n_actions) {
     owners_.resize(pairs, state);
     mean_rewards_.resize(pairs);
     outcomes_.resize(pairs);
-    priorities_.resize(pairs);
+    queue_.resize(pairs);
     arrivals_.emplace_back();
   }
   return state;
@@ -110,8 +110,7 @@ Index Tabular::step(Index pair, double reward, Index next) {
   if (plans(settings_.rule)) remember(pair, reward, next);
   if (settings_.rule == Rule::kPrioritisedSweeping) {
     sweep(pair);
-    for (Index done = 0; done < settings_.planning_steps && !queue_.empty(); ++done)
-      sweep(queue_.rbegin()->second);
+    for (Index done = 0; done < settings_.planning_steps && !queue_.empty(); ++done) sweep(queue_.top());
   } else {
     update(pair, reward, next);
     if (settings_.rule == Rule::kDynaQ) plan();
@@ -170,8 +169,7 @@ void Tabular::plan() {
 // Backs a pair up in the model. Those that lead to its state gain priority by how much their values would
 // move.
 void Tabular::sweep(Index pair) {
-  queue_.erase({priorities_[pair], pair});
-  priorities_[pair] = 0;
+  queue_.remove(pair);
   const Index state = owners_[pair];
   const double before = best(state);
   double total = 0;
@@ -182,11 +180,9 @@ void Tabular::sweep(Index pair) {
   work_ += static_cast<std::int64_t>(outcomes_[pair].size());
   if (!(change > 0 && change < kInfinity)) return;
   for (const auto [source, outcome] : arrivals_[state]) {
-    double& priority = priorities_[source];
-    if (priority > settings_.threshold) queue_.erase({priority, source});
-    priority +=
-        change * static_cast<double>(outcomes_[source][outcome].count) / static_cast<double>(visits_[source]);
-    if (priority > settings_.threshold) queue_.emplace(priority, source);
+    const double chance =
+        static_cast<double>(outcomes_[source][outcome].count) / static_cast<double>(visits_[source]);
+    queue_.raise(source, change * chance, settings_.threshold);
     work_ += 4;
   }
 }

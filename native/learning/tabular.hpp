@@ -1,9 +1,9 @@
 // The tabular learners. One set of update rules serves our models, outside environments and logs.
 #pragma once
 
-#include <set>
 #include <vector>
 
+#include "learning/queue.hpp"
 #include "pairs.hpp"
 
 namespace markovia {
@@ -100,19 +100,18 @@ class Tabular {
   std::int64_t work_ = 0;
   std::vector<Index> first_{0};
   std::vector<std::int64_t> choices_;  // By state.
-  std::vector<Index> owners_;          // This and the next four are by pair.
-  std::vector<double> values_;
+  std::vector<double> values_;         // This and the next three are by pair.
   std::vector<std::int64_t> visits_;
   std::vector<double> rates_;
   std::vector<double> traces_;
   std::vector<Index> traced_;
   // The model of the methods that plan.
   std::vector<Index> tried_;
+  std::vector<Index> owners_;
   std::vector<double> mean_rewards_;
   std::vector<std::vector<Outcome>> outcomes_;
   std::vector<std::vector<Arrival>> arrivals_;
-  std::vector<double> priorities_;
-  std::set<std::pair<double, Index>> queue_;
+  Queue queue_;
 };
 
 inline constexpr std::int64_t kWorkPerCall = 1 << 19;

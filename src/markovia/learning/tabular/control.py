@@ -29,10 +29,10 @@ Traces: TypeAlias = Literal["accumulating", "replacing"]
 
 Q_LEARNING, SARSA_RULE, DYNA_Q, SWEEPING = range(4)
 _STEP_SIZE = Decay(scale=10, power=0.85)
-_TRACED_STEP_SIZE = Decay(0.5, scale=20, power=0.7)
-_PLANNED_STEP_SIZE = Decay(scale=2)
+_TRACED_STEP_SIZE = Decay(0.5, scale=100, power=0.8)
+_PLANNED_STEP_SIZE = Decay(scale=20, power=0.85)
 _EXPLORATION = Decay(scale=100, power=0.5)
-_VANISHING_EXPLORATION = Decay(scale=100)
+_VANISHING_EXPLORATION = Decay(scale=30, power=0.7)
 
 
 def trace_settings(trace_decay: float, traces: Traces) -> dict[str, Any]:
@@ -208,7 +208,7 @@ class SARSA(_Control):
 
     exploration: float | Decay = _VANISHING_EXPLORATION
     step_size: float | Decay = _TRACED_STEP_SIZE
-    trace_decay: float = 0.5
+    trace_decay: float = 0.7
     traces: Traces = "replacing"
 
     def _settings(self) -> dict[str, Any]:
