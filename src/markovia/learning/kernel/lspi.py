@@ -1,6 +1,7 @@
 """Least-squares policy iteration on radial features."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from markovia.errors import MarkoviaError
+from markovia.learning.batch import Batch
 from markovia.learning.kernel.learner import ArchetypeLearner
 from markovia.learning.kernel.sums import Kernels
 from markovia.learning.learner import Learned, Task
@@ -61,20 +63,21 @@ class LSPI(ArchetypeLearner):
                 "Use fewer representatives, or kbsf."
             )
 
-        def total(weights: Floats | None) -> Floats:
-            return np.asarray(
-                sum(in_order(partial(_products, kernels, weights), log._partitions(), task.executor))
-            )
+        def total(sums: Callable[..., Floats], *weights: Floats | None) -> Floats:
+            return np.asarray(sum(in_order(partial(sums, kernels, *weights), log._partitions(), task.executor)))
 
-        fixed = total(None)
-        gram, paid = fixed[:, :-1] + self.ridge * np.eye(len(fixed)), fixed[:, -1]
+        fixed = total(_fixed_sums)
+        system, paid = fixed[:, :-1] + self.ridge * np.eye(len(fixed)), fixed[:, -1]
         tried = fixed.diagonal().reshape(shape).sum(axis=1) > 0
         weights: Any = np.zeros(shape)
-        settled, count = False, 0
-        while not settled and count < self.iterations:
-            ahead = total(np.where(tried[:, None], weights, np.nan))[:, :-1]
-            previous, weights = weights, np.linalg.solve(gram - task.discount * ahead, paid).reshape(shape)
-            settled, count = bool(np.abs(weights - previous).max() <= 1e-9 * np.abs(weights).max()), count + 1
+        evaluated, settled, count = None, False, 0
+        while count < self.iterations:
+            greedy = np.where(tried[:, None], weights, np.nan)
+            change = total(_change_ahead, evaluated, greedy)
+            if settled := bool(count and not change.any()):
+                break
+            system -= task.discount * change
+            evaluated, weights, count = greedy, np.linalg.solve(system, paid).reshape(shape), count + 1
         used = np.repeat(tried[:, None], shape[1], axis=1)
         origin = log._layout.origin(task.discount)
         return Learned(
@@ -85,23 +88,40 @@ class LSPI(ArchetypeLearner):
         )
 
 
-def _products(kernels: Kernels, weights: Floats | None, log: Transitions) -> Floats:
-    """Sum each transition's features times those of the greedy action in its next state.
+def _features(kernels: Kernels, states: Floats) -> Floats:
+    return kernels.centres.memberships(scaled(states, kernels.scale), kernels.width)
 
-    With no weights, sum them times themselves and, in one more column, times the reward.
-    """
-    count, n_actions = len(kernels.archetypes), len(log._layout.actions)
-    table, paid = np.zeros((n_actions, count, n_actions, count)), np.zeros((n_actions, count))
-    for batch in log._batches(max(1, _FEATURES_AT_ONCE // count)):
-        for action in np.flatnonzero(np.bincount(batch.actions)):
-            part = batch[(batch.actions == action) & (weights is None or ~batch.terminated)]
-            now = kernels.centres.memberships(scaled(part.states, kernels.scale), kernels.width)
-            if weights is None:
-                table[action, :, action] += now.T @ now
-                paid[action] += part.rewards @ now
-                continue
-            after = kernels.centres.memberships(scaled(part.next_states, kernels.scale), kernels.width)
-            greedy = np.nanargmax(after @ weights.T, axis=1)
-            for following in np.unique(greedy):
-                table[action, :, following] += now[greedy == following].T @ after[greedy == following]
+
+def _by_action(kernels: Kernels, log: Transitions) -> Iterator[tuple[int, Batch]]:
+    for batch in log._batches(max(1, _FEATURES_AT_ONCE // len(kernels.archetypes))):
+        for action in np.flatnonzero(np.bincount(batch.actions)).tolist():
+            yield action, batch[np.flatnonzero(batch.actions == action)]
+
+
+def _fixed_sums(kernels: Kernels, log: Transitions) -> Floats:
+    """Sum each transition's features times themselves and, in one more column, times its reward."""
+    shape = len(log._layout.actions), len(kernels.archetypes)
+    table, paid = np.zeros(shape * 2), np.zeros(shape)
+    for action, part in _by_action(kernels, log):
+        features = _features(kernels, part.states)
+        table[action, :, action] += features.T @ features
+        paid[action] += part.rewards @ features
     return np.column_stack([table.reshape(paid.size, -1), paid.ravel()])
+
+
+def _change_ahead(kernels: Kernels, old: Floats | None, new: Floats, log: Transitions) -> Floats:
+    """Return how new weights change the sum of features times those of the next state's greedy action.
+
+    Only the transitions whose greedy action has changed count, and they soon become few.
+    """
+    table, weights = np.zeros(new.shape * 2), np.vstack([new] if old is None else [new, old])
+    for action, part in _by_action(kernels, log):
+        values = kernels.centres.averages(scaled(part.next_states, kernels.scale), kernels.width, weights)
+        choices = np.nanargmax(values.reshape(len(part), -1, len(new)), axis=2)
+        changed = ~part.terminated & (old is None or choices[:, 0] != choices[:, 1])
+        for choice in np.unique(choices[changed], axis=0):
+            rows = changed & (choices == choice).all(axis=1)
+            product = _features(kernels, part.states[rows]).T @ _features(kernels, part.next_states[rows])
+            for following, sign in zip(choice, (1, -1), strict=False):
+                table[action, :, following] += sign * product
+    return table.reshape(new.size, -1)
