@@ -9,8 +9,10 @@ from markovia.errors import MarkoviaError, extra
 from markovia.evaluation.exact import evaluate
 from markovia.models.arrays import Floats, Integers
 from markovia.models.display import text_of
+from markovia.models.labels import Labels
 from markovia.models.mdp import MDP
 from markovia.models.model import Model
+from markovia.plans._ends import Ends
 from markovia.policies.policy import Policy
 from markovia.policies.table import StatePolicy
 
@@ -68,7 +70,12 @@ def legend(ax: Any, handles: Sequence[Any], labels: Sequence[Any], title: str | 
         text.set(text=text_of(label, WIDTH + 8), **PLAIN)
 
 
-def action_key(names: Sequence[Any], taken: Integers, tints: Floats) -> tuple[list[Any], list[Any]]:
+def name_of(labels: Labels, place: int | np.integer[Any]) -> str:
+    """Return a label; a bare number also says what it numbers."""
+    return f"{labels.noun} " * isinstance(labels[place], int) + text_of(labels[place], WIDTH)
+
+
+def action_key(names: Labels, taken: Integers, tints: Floats) -> tuple[list[Any], list[Any]]:
     """Return the legend's entries for the actions that are taken: in order or, if many, the commonest first."""
     used, counts = np.unique(taken[taken >= 0], return_counts=True)
     used = used if len(used) <= _LONGEST_LEGEND else used[np.argsort(-counts, kind="stable")]
@@ -99,10 +106,14 @@ def by_state(model: Model, policy: Policy) -> tuple[Integers, Floats]:
     if not (isinstance(model, MDP) and isinstance(policy, StatePolicy)):
         raise MarkoviaError(f"this takes an MDP and a policy that chooses by the state, not {policy!r}.")
     rule, values = policy._rule(0), policy._values
-    actions = np.where((np.diff(rule.indptr) > 0) & ~model._terms.terminal, np.ravel(rule.argmax(axis=1)), -1)
+    ends = Ends.of(model)
+    free = (np.diff(rule.indptr) == 0) | ends.settled | ends.exits
+    actions = np.where(free, -1, np.ravel(rule.argmax(axis=1)))
     if np.isnan(values).all():
         try:
             values = evaluate(model, policy).values
         except MarkoviaError:  # It has no finite value, but its actions can still be shown.
             return actions, values
-    return actions, values
+    # What is left of rounding would show as a value of 1e-15.
+    noise = 1e-12 * np.abs(values[np.isfinite(values)]).max(initial=0)
+    return actions, np.where(np.abs(values) <= noise, 0.0, values)

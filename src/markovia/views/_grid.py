@@ -30,7 +30,6 @@ from markovia.views._canvas import (
 
 Cells: TypeAlias = Mapping[Any, tuple[int, int]] | Callable[[Any], tuple[int, int] | None] | None
 _TWO_NUMBERS = re.compile(r"(\D*?)(-?\d{1,9})(\D+?)(-?\d{1,9})(\D*)")
-_WALL = "0.35"
 # The most cells along a side that get a number each, and that get an arrow each.
 _NUMBERED, _ARROWED = 12, 30
 _MOST_CELLS = 25_000_000
@@ -65,7 +64,7 @@ class Grid:
         x, y = (self.xy[self.placed] - self.low).T
         image[y, x] = layer[self.placed]
         (left, bottom), (right, top) = self.low - 0.5, self.low + self.size - 0.5
-        ax.set_facecolor(_WALL)
+        ax.set_facecolor("0.35" if self.size.max() <= _ARROWED else "0.6")
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(module("ticker").MaxNLocator(integer=True, min_n_ticks=1))
         aspect = "equal" if self.size.max() <= 12 * self.size.min() else "auto"
@@ -135,7 +134,7 @@ def plot_grid(model: MDP, policy: Policy, *, cells: Cells = None, ax: "Axes | No
     first = " (first decision)" * (model.horizon is not None)
     if 2 * moving.sum() < (actions >= 0).sum():
         grid.paint(ax, np.where(actions[:, None] < 0, 1, pale(tints)[actions]))
-        legend(ax, *action_key(model.actions, actions, pale(tints)), "action")
+        legend(ax, *action_key(model._actions, actions, pale(tints)))
         ax.set_title(f"Action{f' and {value_word(model)}' * (side <= _NUMBERED)} in each state{first}")
         moving[:] = False
     else:
@@ -144,16 +143,25 @@ def plot_grid(model: MDP, policy: Policy, *, cells: Cells = None, ax: "Axes | No
             shades = module("colors").LinearSegmentedColormap.from_list(
                 "", ["#e58a6b", "#fbf5dc", "#5fa8d3"][:: model._sign]
             )
-            image = grid.paint(ax, np.where(known, values, np.nan), cmap=shades)
+            # The ends' own values would squeeze all the others into one shade.
+            usual = values[known & ~ended] if side > _NUMBERED and (known & ~ended).any() else values[known]
+            low, high = np.quantile(usual, (0.005, 0.995) if side > _NUMBERED else (0, 1))
+            image = grid.paint(ax, np.where(known, values, np.nan), cmap=shades, vmin=low, vmax=high)
             ax.figure.colorbar(
-                image, ax=ax, label=value_word(model), location="bottom", shrink=0.5, aspect=30
+                image,
+                ax=ax,
+                label=value_word(model),
+                location="bottom",
+                shrink=0.5,
+                aspect=30,
+                ticks=module("ticker").MaxNLocator(5),
             )
-        stride = math.ceil(side / _ARROWED)
+        stride = 1 if side <= _ARROWED else math.ceil(2 * side / _ARROWED)
         sampled = ((grid.xy - grid.low) % stride == np.minimum(stride, grid.size) // 2).all(axis=1)
         _arrows(ax, grid.xy[moving & sampled], headings[actions[moving & sampled]], stride, side <= _NUMBERED)
         others = np.where(moving, -1, actions)
         ax.scatter(*(grid.xy[others >= 0] + (0, 0.15)).T, c=tints[others[others >= 0]], s=max(4, 600 / side))
-        legend(ax, *action_key(model.actions, others, tints), "other actions")
+        legend(ax, *action_key(model._actions, others, tints), "other actions")
         thinned = f"\nan arrow for one cell in {stride} each way" * (stride > 1)
         ax.set_title(f"{value_word(model).capitalize()} and move in each cell{first}{thinned}")
     grid.rule(ax)
@@ -178,7 +186,7 @@ def _arrows(ax: Any, xy: Integers, headings: Integers, stride: int, above_number
             scale=1,
             pivot="middle",
             units="xy",
-            width=length / 11,
+            width=length / 9,
             color="0.1",
         )
 
@@ -232,6 +240,7 @@ def plot_plan(model: MDP, plan: Plan, *, cells: Cells = None, ax: "Axes | None" 
             )
     legend(ax, handles, ["route", "start", "intention"])
     ax.set_title(
-        f"A plan of {plural(len(plan.actions), 'step')}: as planned with probability {plan.success_probability:.3g}"
+        f"A plan of {plural(len(plan.actions), 'step')}: as planned with probability {plan.success_probability:.3g}",
+        pad=12,
     )
     return ax  # type: ignore[no-any-return]

@@ -134,7 +134,7 @@ def _visits(model: MDP, policy: StatePolicy) -> Floats:
 
 def _by_state(page: Page, model: MDP, policy: StatePolicy) -> None:
     (actions, values), count = by_state(model, policy), model.n_states
-    if not page.figure("Dark cells are not states; boxed ones end the run.", plot_grid, model, policy):
+    if not page.figure("Grey cells are not states; boxed ones end the run.", plot_grid, model, policy):
         page.figure(
             "Each state's value, in the colour of the action taken there.", plot_values, model, policy
         )

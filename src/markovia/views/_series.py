@@ -7,7 +7,7 @@ import numpy as np
 
 from markovia.errors import MarkoviaError, plural
 from markovia.models.arrays import as_count
-from markovia.models.display import text_of
+from markovia.models.display import bounds_text, text_of
 from markovia.models.distributions import distribution
 from markovia.models.hidden import HiddenModel
 from markovia.models.labels import Product
@@ -31,7 +31,7 @@ def plot_bounds(progress: Iterable[Progress], *, ax: "Axes | None" = None) -> "A
             handles += ax.step(
                 seconds, bound, where="post", color=colour, marker="." if len(bound) < 40 else None
             )
-            labels.append(f"{name}: {bound[~np.isnan(bound)][-1]:.6g}")
+            labels.append(f"{name}: {bounds_text(*bound[~np.isnan(bound)][[-1, -1]])[name == 'upper']}")
     handles.append(ax.fill_between(seconds, lower, upper, step="post", color="0.9"))
     gaps = upper - lower
     # The first bounds can be so loose that they would flatten all the rest.
@@ -39,8 +39,8 @@ def plot_bounds(progress: Iterable[Progress], *, ax: "Axes | None" = None) -> "A
     if close.any() and gaps[close].max() > 0 and not close.all():
         room = 0.3 * gaps[close].max()
         ax.set_ylim(lower[close].min() - room, upper[close].max() + room)
-    if seconds[-1] > 100 * seconds[0] > 0:
-        ax.set_xscale("log")
+    if seconds[-1] > 20 * seconds[:2].max() > 0:
+        ax.set(xscale="log", xlim=(0.7 * seconds[1], 1.2 * seconds[-1]))
     gap = "" if np.isnan(gaps[-1]) else f": the gap ends at {gaps[-1]:.3g}"
     ax.set(xlabel="seconds", ylabel="value at the start", title=f"Proven bounds{gap}")
     legend(ax, handles, [*labels, "holds the optimum"])
@@ -89,7 +89,7 @@ def plot_beliefs(
     ax.xaxis.set_major_locator(module("ticker").MaxNLocator(integer=True))
     ax.set(xlabel="step", title="Belief over time")
     if actions is not None and len(table) <= 40:
-        texts = [f"{text_of(action, 14)} · {step}" for step, action in enumerate(actions[: len(table)])]
+        texts = [f"{step}: {text_of(action, 14)}" for step, action in enumerate(actions[: len(table)])]
         ax.set_xticks(range(len(texts)), texts, rotation=90, size=8, **PLAIN)
         ax.set_xlabel("step, and the action then taken")
     return ax  # type: ignore[no-any-return]
@@ -123,7 +123,7 @@ def plot_learning(results: Any, *, window: int | None = None, ax: "Axes | None" 
         totals = np.concatenate(([0], np.cumsum(curve.returns)))
         means.append((totals[window:] - totals[:-window]) / window)
         thin = slice(None, None, 1 + len(curve.returns) // 3000)
-        ax.plot(curve.transitions[thin], curve.returns[thin], ".", color=tint, alpha=0.2, markersize=3, mew=0)
+        ax.plot(curve.transitions[thin], curve.returns[thin], ".", color=tint, alpha=0.3, markersize=4, mew=0)
         handles += ax.plot(curve.transitions[window - 1 :][thin], means[-1][thin], color=tint, linewidth=2)
     # A few disastrous early episodes should not flatten the rest.
     spread = np.concatenate([*means, *(np.quantile(curve.returns, (0.05, 0.95)) for curve in curves)])

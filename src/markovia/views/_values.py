@@ -8,7 +8,6 @@ import numpy as np
 from markovia.errors import MarkoviaError
 from markovia.evaluation.exact import evaluate
 from markovia.models.arrays import Floats, Integers
-from markovia.models.display import text_of
 from markovia.models.hidden import HiddenModel
 from markovia.models.model import Model
 from markovia.plans._ends import Ends
@@ -17,7 +16,6 @@ from markovia.policies.controller import ControllerPolicy
 from markovia.policies.policy import Policy
 from markovia.views._canvas import (
     PLAIN,
-    WIDTH,
     Axes,
     action_key,
     axes,
@@ -26,6 +24,7 @@ from markovia.views._canvas import (
     colours,
     legend,
     module,
+    name_of,
     pale,
     value_word,
 )
@@ -74,7 +73,7 @@ def _by_state(ax: Any, model: Model, states: Integers, actions: Integers, values
     if few:
         bars = ax.barh(places[known], values[known], color=shades[known])
         ax.bar_label(bars, fmt="%.4g", padding=3, size=8)
-        ax.set_yticks(places, [text_of(model._states[state], WIDTH) for state in states], **PLAIN)
+        ax.set_yticks(places, [name_of(model._states, state) for state in states], **PLAIN)
         ax.set(xlabel=value_word(model), ylim=(len(states) - 0.4, -0.6), xmargin=0.15)
     else:
         size = np.clip(3000 / len(states), 2, 20)
@@ -82,10 +81,10 @@ def _by_state(ax: Any, model: Model, states: Integers, actions: Integers, values
             places[known], values[known], c=shades[known], s=size, linewidths=0, rasterized=len(states) > 500
         )
         ax.set(xlabel="state, by position in the model", ylabel=value_word(model))
-    handles, labels = action_key(model.actions, actions, tints)
+    handles, labels = action_key(model._actions, actions, tints)
     if (known & (actions < 0)).any():
-        handles, labels = [*handles, module("patches").Patch(color="0.5")], [*labels, "(none)"]
-    legend(ax, handles, labels, "first action" if model.horizon else "action")
+        handles, labels = [*handles, module("patches").Patch(color="0.5")], [*labels, "no choice"]
+    legend(ax, handles, labels, "first decision" if model.horizon else None)
     ax.set_title(f"{value_word(model).capitalize()} and action in each state")
     return ax  # type: ignore[no-any-return]
 
@@ -132,8 +131,16 @@ def _line(ax: Any, model: Model, states: Integers, vectors: Floats, actions: Int
         ax.plot(x[begin : end + 1], sign * values[begin : end + 1], color=tints[taken[begin]], linewidth=3)
     for change in changes.tolist() if len(changes) <= 6 else ():
         ax.axvline(at := (x[change - 1] + x[change]) / 2, color="0.5", linestyle=":", linewidth=1)
-        ax.text(at, 0.02, f" {at:.2f}", transform=ax.get_xaxis_transform(), color="0.3", size=9)
-    handles, labels = action_key(model.actions, taken, tints)
+        ax.text(
+            at,
+            0.02,
+            f" {at:.2f} ",
+            ha="left" if at < 0.5 else "right",
+            transform=ax.get_xaxis_transform(),
+            color="0.3",
+            size=9,
+        )
+    handles, labels = action_key(model._actions, taken, tints)
     if (start := _start(model, states)) is not None:
         handles += ax.plot(start[1], sign * (vectors @ start).max(), "ko", clip_on=False)
         labels.append("the start")
@@ -142,7 +149,7 @@ def _line(ax: Any, model: Model, states: Integers, vectors: Floats, actions: Int
         xlim=(0, 1), ylim=sorted((sign * (values.min() - 0.5 * margin), sign * (values.max() + 0.1 * margin)))
     )
     ax.set_xlabel(
-        "probability of {1} rather than {0}".format(*(text_of(model._states[s], WIDTH) for s in states)),
+        "probability of {1} rather than {0}".format(*(name_of(model._states, s) for s in states)),
         **PLAIN,
     )
     ax.set(ylabel=value_word(model), title=f"{value_word(model).capitalize()} and action for each belief")
@@ -167,12 +174,12 @@ def _triangle(ax: Any, model: Model, states: Integers, vectors: Floats, actions:
         ax.text(
             across,
             up + (0.05 if up else -0.05),
-            text_of(model._states[state], WIDTH),
+            name_of(model._states, state),
             ha="center",
             va="center",
             **PLAIN,
         )
-    handles, labels = action_key(model.actions, actions[winners], tints)
+    handles, labels = action_key(model._actions, actions[winners], tints)
     if (start := _start(model, states)) is not None:
         handles += ax.plot(*(start @ corners), "ko")
         labels.append("the start")
