@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from markovia.errors import MarkoviaError, plural
+from markovia.errors import MarkoviaError, WrongModelError, plural
 from markovia.models.arrays import Flags, Floats, Integers, as_generator
 from markovia.models.hidden import HiddenModel
 from markovia.models.mdp import MDP
@@ -80,7 +80,7 @@ class BDI(Policy):
                 self._origin.fingerprint,
                 model.horizon,
             ):
-                raise MarkoviaError("the library was made for another model.")
+                raise WrongModelError("the library was made for another model.")
             self._source = space._thinker if isinstance(space, BeliefSpace) else plans
         elif isinstance(model, HiddenModel):
             check_policy(model, plans)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from markovia.errors import MarkoviaError, suggestion
+from markovia.errors import MarkoviaError, WrongModelError, suggestion
 from markovia.models.display import text_of
 from markovia.models.hidden import HiddenModel
 from markovia.models.mdp import MDP
@@ -118,7 +118,7 @@ def _check(
     result = Check()
     for plan in _selected(model, policy, plans, intention, as_planned):
         if (plan.observations is not None) != walk.hidden:
-            raise MarkoviaError("the plan was made for another kind of model.")
+            raise WrongModelError("the plan was made for another kind of model.")
         outcomes = plan.states[1:] if plan.observations is None else plan.observations
         at = walk.begin(plan.states[0], plan.step, plan._memory)
         if not (result := _compare(walk, at, plan.actions, outcomes, as_planned, strict=as_planned)):
@@ -150,7 +150,7 @@ def _suspects(
     """Yield the plans that may differ. Tails are shared, so looking at each first step covers them all."""
     space, suspect = library._space, library._planned.copy()
     if space.model._states != model._states or space.model._actions != model._actions:
-        raise MarkoviaError("the library was made for another model.")
+        raise WrongModelError("the library was made for another model.")
     if isinstance(space, StateSpace) and isinstance(model, MDP) and space.model.horizon == model.horizon:
         assert isinstance(policy, StatePolicy)
         ours = StateSpace(model, policy)

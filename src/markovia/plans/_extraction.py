@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from markovia.errors import MarkoviaError, plural
+from markovia.errors import MarkoviaError, WrongModelError, plural
 from markovia.models.arrays import as_count
 from markovia.models.hidden import HiddenModel
 from markovia.models.mdp import MDP
@@ -180,11 +180,11 @@ def check_policy(model: MDP | HiddenModel, policy: object) -> None:
     if isinstance(model, MDP) and not isinstance(policy, StatePolicy):
         raise MarkoviaError(f"plans need a policy that chooses by the state, and not {policy!r}.")
     if origin.source is not model and origin.fingerprint != fingerprint(model):
-        raise MarkoviaError(
+        raise WrongModelError(
             "the policy was made for another model, with the same labels but other probabilities or rewards. "
             "Solve this one, or carry the rule over with make_policy()."
         )
     if origin.horizon is not None and origin.horizon < (model.horizon or 0):
-        raise MarkoviaError(
+        raise WrongModelError(
             f"the policy was made for horizon {origin.horizon}, and this model has horizon {model.horizon}."
         )

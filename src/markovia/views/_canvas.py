@@ -79,9 +79,8 @@ def action_key(names: Labels, taken: Integers, tints: Floats) -> tuple[list[Any]
     """Return the legend's entries for the actions that are taken: in order or, if many, the commonest first."""
     used, counts = np.unique(taken[taken >= 0], return_counts=True)
     used = used if len(used) <= _LONGEST_LEGEND else used[np.argsort(-counts, kind="stable")]
-    return [module("patches").Patch(color=tints[action]) for action in used], [
-        names[action] for action in used
-    ]
+    patches = [module("patches").Patch(color=tints[action]) for action in used]
+    return patches, [name_of(names, action) for action in used]
 
 
 def value_word(model: Model) -> str:

@@ -108,7 +108,7 @@ def _guess(model: MDP) -> list[Any]:
         found = [_TWO_NUMBERS.fullmatch(x) if isinstance(x, str) else None for x in model.states]
         shapes = Counter(match.group(1, 3, 5) for match in found if match).most_common(1)
         cells = [(int(x[2]), int(x[4])) if x and x.group(1, 3, 5) == shapes[0][0] else None for x in found]
-    if 3 * sum(cell is not None for cell in cells) < 2 * len(cells):
+    if 3 * cells.count(None) > len(cells):
         raise MarkoviaError(
             "the states are not labelled (column, row), so give each its cell: cells=lambda state: (column, row)."
         )
@@ -129,14 +129,15 @@ def plot_grid(model: MDP, policy: Policy, *, cells: Cells = None, ax: "Axes | No
     ended, ax = ends.exits | ends.settled, axes(ax)
     actions = np.where(ended | ~grid.placed, -1, actions)
     headings, tints = grid.headings(~ended), colours(model.n_actions)
-    moving = (actions >= 0) & headings.any(axis=1)[actions]
+    moving = (actions >= 0) & headings[actions].any(axis=1)
     known, side = np.isfinite(values), int(grid.size.max())
     first = " (first decision)" * (model.horizon is not None)
     if 2 * moving.sum() < (actions >= 0).sum():
         grid.paint(ax, np.where(actions[:, None] < 0, 1, pale(tints)[actions]))
         legend(ax, *action_key(model._actions, actions, pale(tints)))
         ax.set_title(f"Action{f' and {value_word(model)}' * (side <= _NUMBERED)} in each state{first}")
-        moving[:] = False
+        ax.set(xlabel="first number of the state", ylabel="second number")
+        moving = np.zeros_like(moving)
     else:
         grid.paint(ax, np.ones((model.n_states, 4)))
         if known.any():

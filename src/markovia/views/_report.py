@@ -7,10 +7,11 @@ import numpy as np
 
 from markovia import plans
 from markovia.errors import MarkoviaError, plural, warn
+from markovia.evaluation.verification.verify import verify
 from markovia.formats.intake import PathLike, as_path
 from markovia.formats.output import check_writable, write_atomically
 from markovia.learning.transitions import Transitions
-from markovia.models.arrays import Floats
+from markovia.models.arrays import Floats, Integers
 from markovia.models.display import Table, bounds_text, listed_text
 from markovia.models.hidden import HiddenModel
 from markovia.models.listing import model_table
@@ -37,6 +38,11 @@ from markovia.views._values import plot_values
 # The most rows in an open table, and in a folded one.
 _OPEN, _FOLDED = 20, 20_000
 _RUN_STEPS, _VISIT_STEPS = 20, 200
+_VERDICTS = {
+    "confirmed": "Confirmed: an independent check proves all that this policy claims.",
+    "unproven": "Not fully proven: an independent check found nothing false, but could not prove every claim.",
+    "rejected": "Rejected: an independent check shows that something this policy claims is false for this model.",
+}
 
 
 def report(
@@ -96,14 +102,26 @@ def report(
 
 
 def _bounds(page: Page, model: Model | None, policy: Policy, time_limit: float) -> None:
-    claim = policy._claim
-    rows = [] if claim is None else [["claimed by the solver", *bounds_text(claim.lower, claim.upper)]]
+    """Set what the policy claims beside what `verify` can prove."""
+    claim, proof = policy._claim, None if model is None else verify(model, policy, time_limit=time_limit)
+    rows = []
+    if proof is not None and proof.findings:
+        page.say(_VERDICTS[proof.verdict], proof.verdict)
     if claim is None:
         page.say("The policy comes with no solver's bounds.")
     else:
-        page.say(f"Found by {claim.method}; status: {claim.status.replace('_', ' ')}.")
+        page.say(f"The solver was {claim.method}, and its status is “{claim.status.replace('_', ' ')}”.")
+        rows.append(["claimed by the solver", *bounds_text(claim.lower, claim.upper)])
+    if proof is None:
+        page.say("Without its model, nothing about the policy can be verified.", "note")
+    else:
+        rows.append(["proven by markovia verify", *bounds_text(proof.lower, proof.upper)])
     if rows:
-        page.table(Table("The optimal value at the start", ["", "at least", "at most"], rows))
+        amount = "value" if policy._origin.sign > 0 else "cost"
+        amount += " per step" * (policy._origin.criterion == "average")
+        page.table(Table(f"The optimal {amount}, from the start", ["", "at least", "at most"], rows))
+    if proof is not None and proof.findings:
+        page.table(Table("Each claim", ["claim", "verdict", "reason"], proof.findings))
 
 
 def _origin_table(policy: Policy) -> Table:
@@ -206,7 +224,7 @@ def _by_belief(page: Page, model: Model | None, policy: Policy) -> None:
 def _one_run(model: HiddenModel, policy: Policy) -> tuple[list[Any], list[Any]]:
     random, finished = np.random.default_rng(0), Ends.of(model).finished
     moves, signals = RowSampler(model._pairs.transitions), RowSampler(model._signals)
-    state = random.choice(model.n_states, size=1, p=model.start)
+    state: Integers = random.choice(model.n_states, size=1, p=model.start)
     crowd = policy._crowd(model, state // model._n_hidden, random)
     beliefs, actions = [crowd.belief()], []
     for step in range(min(_RUN_STEPS, model.horizon or _RUN_STEPS)):

@@ -22,7 +22,7 @@ def plot_bounds(progress: Iterable[Progress], *, ax: "Axes | None" = None) -> "A
     history = list(progress) if isinstance(progress, Iterable) else [None]
     if not history or not all(isinstance(moment, Progress) for moment in history):
         raise MarkoviaError("plot_bounds() takes the list that solve(model, progress=history.append) fills.")
-    seconds, lower, upper = np.array([(x.seconds, x.lower, x.upper) for x in history if x], dtype=float).T
+    seconds, lower, upper = np.array([(x.seconds, x.lower, x.upper) for x in history if x], np.float64).T
     if np.isnan(lower).all() and np.isnan(upper).all():
         raise MarkoviaError("this solve proved no bound, so there is nothing to draw.")
     ax, handles, labels = axes(ax), [], []
@@ -41,6 +41,7 @@ def plot_bounds(progress: Iterable[Progress], *, ax: "Axes | None" = None) -> "A
         ax.set_ylim(lower[close].min() - room, upper[close].max() + room)
     if seconds[-1] > 20 * seconds[:2].max() > 0:
         ax.set(xscale="log", xlim=(0.7 * seconds[1], 1.2 * seconds[-1]))
+        ax.xaxis.set_major_formatter("{x:g}")
     gap = "" if np.isnan(gaps[-1]) else f": the gap ends at {gaps[-1]:.3g}"
     ax.set(xlabel="seconds", ylabel="value at the start", title=f"Proven bounds{gap}")
     legend(ax, handles, [*labels, "holds the optimum"])
@@ -110,7 +111,7 @@ def plot_learning(results: Any, *, window: int | None = None, ax: "Axes | None" 
     else:
         several = results if isinstance(results, list | tuple) else [results]
         named = [(getattr(result, "method", "return"), result) for result in several]
-    curves = [getattr(result, "curve", result) for _, result in named]
+    curves: list[Any] = [getattr(result, "curve", result) for _, result in named]
     if not curves or not all(hasattr(x, "transitions") and len(getattr(x, "returns", ())) for x in curves):
         raise MarkoviaError(
             "plot_learning() takes results of learn() that have a curve: those of the methods that act as they "
@@ -120,7 +121,7 @@ def plot_learning(results: Any, *, window: int | None = None, ax: "Axes | None" 
     window = max(1, shortest // 20) if window is None else min(as_count(window, "the window"), shortest)
     ax, handles, means = axes(ax), [], []
     for curve, tint in zip(curves, colours(len(curves)), strict=True):
-        totals = np.concatenate(([0], np.cumsum(curve.returns)))
+        totals = np.append(0, np.cumsum(curve.returns))
         means.append((totals[window:] - totals[:-window]) / window)
         thin = slice(None, None, 1 + len(curve.returns) // 3000)
         ax.plot(curve.transitions[thin], curve.returns[thin], ".", color=tint, alpha=0.3, markersize=4, mew=0)
