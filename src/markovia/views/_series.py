@@ -7,7 +7,7 @@ import numpy as np
 
 from markovia.errors import MarkoviaError, plural
 from markovia.models.arrays import as_count
-from markovia.models.display import text_of
+from markovia.models.display import bounds_text, text_of
 from markovia.models.distributions import distribution
 from markovia.models.hidden import HiddenModel
 from markovia.models.labels import Product
@@ -22,7 +22,7 @@ def plot_bounds(progress: Iterable[Progress], *, ax: "Axes | None" = None) -> "A
     history = list(progress) if isinstance(progress, Iterable) else [None]
     if not history or not all(isinstance(moment, Progress) for moment in history):
         raise MarkoviaError("plot_bounds() takes the list that solve(model, progress=history.append) fills.")
-    seconds, lower, upper = np.array([(x.seconds, x.lower, x.upper) for x in history if x], dtype=float).T
+    seconds, lower, upper = np.array([(x.seconds, x.lower, x.upper) for x in history if x], np.float64).T
     if np.isnan(lower).all() and np.isnan(upper).all():
         raise MarkoviaError("this solve proved no bound, so there is nothing to draw.")
     ax, handles, labels = axes(ax), [], []
@@ -31,7 +31,7 @@ def plot_bounds(progress: Iterable[Progress], *, ax: "Axes | None" = None) -> "A
             handles += ax.step(
                 seconds, bound, where="post", color=colour, marker="." if len(bound) < 40 else None
             )
-            labels.append(f"{name}: {bound[~np.isnan(bound)][-1]:.6g}")
+            labels.append(f"{name}: {bounds_text(*bound[~np.isnan(bound)][[-1, -1]])[name == 'upper']}")
     handles.append(ax.fill_between(seconds, lower, upper, step="post", color="0.9"))
     gaps = upper - lower
     # The first bounds can be so loose that they would flatten all the rest.
@@ -39,8 +39,9 @@ def plot_bounds(progress: Iterable[Progress], *, ax: "Axes | None" = None) -> "A
     if close.any() and gaps[close].max() > 0 and not close.all():
         room = 0.3 * gaps[close].max()
         ax.set_ylim(lower[close].min() - room, upper[close].max() + room)
-    if seconds[-1] > 100 * seconds[0] > 0:
-        ax.set_xscale("log")
+    if seconds[-1] > 20 * seconds[:2].max() > 0:
+        ax.set(xscale="log", xlim=(0.7 * seconds[1], 1.2 * seconds[-1]))
+        ax.xaxis.set_major_formatter("{x:g}")
     gap = "" if np.isnan(gaps[-1]) else f": the gap ends at {gaps[-1]:.3g}"
     ax.set(xlabel="seconds", ylabel="value at the start", title=f"Proven bounds{gap}")
     legend(ax, handles, [*labels, "holds the optimum"])
@@ -89,7 +90,7 @@ def plot_beliefs(
     ax.xaxis.set_major_locator(module("ticker").MaxNLocator(integer=True))
     ax.set(xlabel="step", title="Belief over time")
     if actions is not None and len(table) <= 40:
-        texts = [f"{text_of(action, 14)} · {step}" for step, action in enumerate(actions[: len(table)])]
+        texts = [f"{step}: {text_of(action, 14)}" for step, action in enumerate(actions[: len(table)])]
         ax.set_xticks(range(len(texts)), texts, rotation=90, size=8, **PLAIN)
         ax.set_xlabel("step, and the action then taken")
     return ax  # type: ignore[no-any-return]
@@ -110,7 +111,7 @@ def plot_learning(results: Any, *, window: int | None = None, ax: "Axes | None" 
     else:
         several = results if isinstance(results, list | tuple) else [results]
         named = [(getattr(result, "method", "return"), result) for result in several]
-    curves = [getattr(result, "curve", result) for _, result in named]
+    curves: list[Any] = [getattr(result, "curve", result) for _, result in named]
     if not curves or not all(hasattr(x, "transitions") and len(getattr(x, "returns", ())) for x in curves):
         raise MarkoviaError(
             "plot_learning() takes results of learn() that have a curve: those of the methods that act as they "
@@ -120,10 +121,10 @@ def plot_learning(results: Any, *, window: int | None = None, ax: "Axes | None" 
     window = max(1, shortest // 20) if window is None else min(as_count(window, "the window"), shortest)
     ax, handles, means = axes(ax), [], []
     for curve, tint in zip(curves, colours(len(curves)), strict=True):
-        totals = np.concatenate(([0], np.cumsum(curve.returns)))
+        totals = np.append(0, np.cumsum(curve.returns))
         means.append((totals[window:] - totals[:-window]) / window)
         thin = slice(None, None, 1 + len(curve.returns) // 3000)
-        ax.plot(curve.transitions[thin], curve.returns[thin], ".", color=tint, alpha=0.2, markersize=3, mew=0)
+        ax.plot(curve.transitions[thin], curve.returns[thin], ".", color=tint, alpha=0.3, markersize=4, mew=0)
         handles += ax.plot(curve.transitions[window - 1 :][thin], means[-1][thin], color=tint, linewidth=2)
     # A few disastrous early episodes should not flatten the rest.
     spread = np.concatenate([*means, *(np.quantile(curve.returns, (0.05, 0.95)) for curve in curves)])
