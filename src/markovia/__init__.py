@@ -69,7 +69,7 @@ _HOMES = {
     "load_policy": "formats.files",
     "save": "formats.files",
 }
-_PACKAGES = ("learning", "plans", "problems", "reduction")
+_PACKAGES = ("learning", "plans", "problems", "reduction", "views")
 __all__ = [*_PACKAGES, *_HOMES]
 
 

@@ -2,6 +2,7 @@ from markovia import learning as learning
 from markovia import plans as plans
 from markovia import problems as problems
 from markovia import reduction as reduction
+from markovia import views as views
 from markovia.errors import ImpossibleObservationError as ImpossibleObservationError
 from markovia.errors import MarkoviaError as MarkoviaError
 from markovia.errors import MarkoviaWarning as MarkoviaWarning

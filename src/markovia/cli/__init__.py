@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import markovia
-from markovia.cli import act, check, convert, example, learn, plan, simulate, solve, verify
+from markovia.cli import act, check, convert, example, learn, plan, report, simulate, solve, verify
 from markovia.cli.output import complain
 from markovia.errors import MarkoviaError, MarkoviaWarning
 
@@ -20,6 +20,7 @@ for _command in (
     act.act,
     plan.plan,
     learn.learn,
+    report.report,
     convert.convert,
     example.example,
 ):

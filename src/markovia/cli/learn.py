@@ -10,7 +10,8 @@ from typer import Argument, Option
 import markovia as mv
 from markovia.cli.cluster import executor_for
 from markovia.cli.options import Json, Scheduler, Seed, Threads
-from markovia.cli.output import bounds_text, print_json, print_table
+from markovia.cli.output import print_json, print_table
+from markovia.models.display import bounds_text
 from markovia.errors import MarkoviaError, plural
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from markovia.cli.output import bounds_text
+from markovia.models.display import bounds_text
 
 if TYPE_CHECKING:
     from rich.status import Status

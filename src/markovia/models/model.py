@@ -208,6 +208,11 @@ class Model:
     def __repr__(self) -> str:
         return f"<{self._summary()}>"
 
+    def _repr_html_(self) -> str:
+        from markovia.models.listing import model_table
+
+        return model_table(self, self._summary()).html()
+
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a model cannot be changed; use replace() to get one with another {name}.")
 

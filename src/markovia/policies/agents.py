@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from markovia.errors import ImpossibleObservationError, MarkoviaError
+from markovia.errors import ImpossibleObservationError, MarkoviaError, plural
 from markovia.models.arrays import Integers
 from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
@@ -26,6 +26,9 @@ class ModelAgent(Agent):
         self._steps = 0
         self._action: Integers | None = None
         self._crowd = self._policy._crowd(self._model, possible, self._random) if len(possible) == 1 else None
+
+    def __repr__(self) -> str:
+        return f"<an agent after {plural(self._steps, 'step')} of {repr(self._policy).strip('<>')}>"
 
     def _started(self) -> Crowd:
         if self._crowd is None:

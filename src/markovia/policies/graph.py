@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from markovia.errors import plural
 from markovia.policies.vectors import VectorSet
 
 
@@ -25,6 +26,9 @@ class PolicyGraph:
     actions: list[Any]
     edges: list[dict[Any, int]]
     starts: list[int]
+
+    def __repr__(self) -> str:
+        return f"<a policy graph of {plural(len(self.actions), 'node')}>"
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from markovia.errors import MarkoviaError
 from markovia.models.arrays import Flags, Floats, Integers, as_count, as_generator
+from markovia.models.display import NOTEBOOK_ROWS
 from markovia.models.implicit import ImplicitMDP, Option
 from markovia.models.labels import label_to_json
 from markovia.models.model import Model
@@ -96,6 +97,11 @@ class Policy(ABC):
     @abstractmethod
     def _crowd(self, model: Model, seen: Integers, random: np.random.Generator) -> Crowd:
         """Start one run for each entry of `seen`: the visible part of its first state."""
+
+    def _repr_html_(self) -> str:
+        from markovia.policies.listing import policy_table
+
+        return policy_table(self, NOTEBOOK_ROWS).html()
 
     def _sizes(self) -> dict[str, int]:
         """Return the counts that `solve --json` reports."""

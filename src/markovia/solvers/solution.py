@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from markovia.models.arrays import Floats
+from markovia.models.display import Table, bounds_text
 from markovia.policies.policy import Policy
 
 Status: TypeAlias = Literal["converged", "time_limit", "iteration_limit", "stalled", "interrupted"]
@@ -58,6 +59,18 @@ class Solution(Progress):
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
+
+    def _repr_html_(self) -> str:
+        lower, upper = bounds_text(self.lower, self.upper)
+        facts = {
+            "status": self.status,
+            "lower bound": lower,
+            "upper bound": upper,
+            "estimate (not a bound)": self.estimate,
+            "iterations": f"{self.iterations:,}",
+            "seconds": f"{self.seconds:.3g}",
+        }
+        return Table.of(f"Solution by {self.method}", facts).html() + self.policy._repr_html_()
 
     def __repr__(self) -> str:
         lower, upper = (
