@@ -15,4 +15,11 @@ if(NOT MSVC)
   target_compile_options(_native PRIVATE -Wall -Wextra)
 endif()
 
+option(MARKOVIA_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+if(MARKOVIA_SANITIZE)
+  target_compile_options(_native PRIVATE -O1 -g1 -fsanitize=address,undefined -fno-sanitize-recover=all)
+  target_compile_definitions(_native PRIVATE _GLIBCXX_ASSERTIONS)
+  target_link_options(_native PRIVATE -fsanitize=address,undefined)
+endif()
+
 install(TARGETS _native LIBRARY DESTINATION markovia)

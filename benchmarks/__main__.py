@@ -14,12 +14,15 @@ SUITES = (
     "scale",
     "exact",
     "visible",
+    "controllers",
     "tabular",
     "logs",
     "thesis",
     "control",
     "kbsf",
     "plans",
+    "verify",
+    "refusals",
 )
 
 

@@ -55,7 +55,9 @@ def kbrl(environment, seed, settings, count=None):
         random = np.random.default_rng(seed)
         pool = random.choice(np.flatnonzero(~log.terminated), 5 * count, replace=False)
         points = log.states[pool] / settings
-        picked = spread_out(len(pool), count - count // 10, lambda k: ((points - points[k]) ** 2).sum(axis=1), random)
+        picked = spread_out(
+            len(pool), count - count // 10, lambda k: ((points - points[k]) ** 2).sum(axis=1), random
+        )
         rows = [*pool[picked], *random.choice(np.flatnonzero(log.terminated), count // 10, replace=False)]
         log = mv.Transitions.from_frame({name: column[rows] for name, column in log.columns().items()})
     return _learned(environment, seed, KBRL(scale=settings, width=1), log)
@@ -67,7 +69,9 @@ def _cell_model(environment, seed, side):
     log = random_log(environment, seed, 90_000) if environment is CAR else random_log(environment, seed)
     low, high = log.states.min(axis=0), log.states.max(axis=0)
     grid, shape = Cells(low, (high - low) / side, np.full(len(low), float(side))), (side,) * len(low)
-    now, after = (np.ravel_multi_index(grid.of(x).astype(int).T, shape) for x in (log.states, log.next_states))
+    now, after = (
+        np.ravel_multi_index(grid.of(x).astype(int).T, shape) for x in (log.states, log.next_states)
+    )
     end, moves, rewards = side ** len(low), [], []
     after[log.terminated] = end
     for action in range(environment.action_space.n):
@@ -83,17 +87,21 @@ def _cell_model(environment, seed, side):
 
 
 def on_cells(environment, seed, settings, side, count=None):
-    """Run policy iteration on a grid or, with a `count` of archetypes as the thesis counts them, PISF-S.
-
-    The thesis counts an archetype once for each action. The widths are in cells.
-    """
+    """Run policy iteration on a grid or, with a `count` of archetypes, PISF-S. The widths are in cells."""
     model, grid, cells, visits, layout = _cell_model(environment, seed, side)
     method = "policy-iteration"
     if count is not None:
         choice = {"placement": "grid"} if environment is CAR else {"visits": visits}
-        points, states = np.vstack([cells, cells[:1]]), count // model.n_actions
-        method = PISF(factorize_states(model, states, points=points, scale=settings, width=1, neighbours=16, **choice))
+        points = np.vstack([cells, cells[:1]])
+        method = PISF(
+            factorize_states(model, count, points=points, scale=settings, width=1, neighbours=16, **choice)
+        )
     with warnings.catch_warnings(action="ignore", category=mv.MarkoviaWarning):
         policy = mv.solve(model, method, max_iterations=None if environment is CAR else 16).policy
     actions = np.array([policy.action(cell) for cell in range(len(cells))])
     return GridPolicy(layout.origin(model.discount), grid, cells, actions)
+
+
+def by_default(environment, seed, settings, count):
+    """Run KBSF with nothing but the log and the number of archetypes: it chooses the rest itself."""
+    return _learned(environment, seed, KBSF(count))

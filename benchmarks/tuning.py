@@ -21,7 +21,7 @@ def deviations(environment):
 
 
 CASES = {
-    "car pisf": (CAR, on_cells, (30, 150), lambda: [1.5, 1.5]),
+    "car pisf": (CAR, on_cells, (30, 150), lambda: [1, 1]),
     "car kbrl": (CAR, kbrl, (), lambda: 0.08 * deviations(CAR)),
     "car kbsf": (CAR, kbsf, (150,), lambda: [*0.1 * deviations(CAR), 1]),
     "one pisf": (ONE_POLE, on_cells, (6, 1037), lambda: [0.4] * 4),
@@ -39,7 +39,9 @@ def score(environment, policy, random):
         return -rollout(CAR, policy, episodes=400, seed=random).lengths.mean()
     reach = environment.test_starts.max(axis=0)
     draws = random.uniform(-1, 1, (100, len(reach)))
-    return rollout(environment, policy, starts=reach * np.sign(draws) * np.abs(draws) ** 0.2, steps=600).lengths.mean()
+    return rollout(
+        environment, policy, starts=reach * np.sign(draws) * np.abs(draws) ** 0.2, steps=600
+    ).lengths.mean()
 
 
 def tune(environment, method, sizes, guess):

@@ -100,7 +100,7 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(saved, failure):
 
 def test_save_says_what_it_takes(tmp_path):
     solution = mv.solve(random_mdp(0, discount=0.9))
-    with pytest.raises(mv.MarkoviaError, match=r"Pass solution\.policy"):
+    with pytest.raises(mv.MarkoviaError, match="Pass its policy"):
         mv.save(solution, tmp_path / "p.npz")
     with pytest.raises(mv.MarkoviaError, match=r"must end in \.npz"):
         mv.save(solution.policy, tmp_path / "p.pickle")

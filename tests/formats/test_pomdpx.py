@@ -86,7 +86,7 @@ def test_factors_multiply_out_as_by_hand(read, most_dense, monkeypatch):
     assert model.rewards == pytest.approx(paid)
 
 
-def test_diagrams_equal_their_tables(read):
+def with_diagrams():
     moving = node(
         "move", stay='<SubDAG type="persistent" var="x1"/>', go='<SubDAG type="template" idref="t"/>'
     )
@@ -94,10 +94,11 @@ def test_diagrams_equal_their_tables(read):
     kept = node("x1", left='<SubDAG type="deterministic" var="y1" val="s0"/>', right=0.5)
     wear = diagram("CondProb", "y1", "y0 x1", node("y0", s0=kept, s1='<SubDAG type="uniform" var="y1"/>'))
     text = FILE.replace(MOVE, diagram("CondProb", "x1", "move x0", moving, template)).replace(WEAR, wear)
-    assert_same_model(
-        read(text.replace(PAID, diagram("Func", "r", "y0 move", node("move", go=node("y0", s0=1, s1=2))))),
-        read(FILE),
-    )
+    return text.replace(PAID, diagram("Func", "r", "y0 move", node("move", go=node("y0", s0=1, s1=2))))
+
+
+def test_diagrams_equal_their_tables(read):
+    assert_same_model(read(with_diagrams()), read(FILE))
     joint = diagram("CondProb", "y1 x1", "null", node("x1", right=node("y1", s0=0.25, s1=0.75)))
     assert read(FILE.replace(WEAR + MOVE, joint)).transitions[0].toarray()[0].tolist() == [0, 0, 0.25, 0.75]
 
@@ -130,7 +131,7 @@ def test_files_as_people_save_them(read, variant):
             "line 5: <NumValues>: expected a whole",
         ),
         ("<pomdpx", '<!DOCTYPE a [<!ENTITY e SYSTEM "secret.txt">]><pomdpx', "entities are never resolved"),
-        ("<RewardVar", "<a>" * 300 + "<RewardVar", "nested more than"),
+        ("<RewardVar", "<a>" * 300 + "<RewardVar", "nested too deeply"),
     ],
 )
 def test_faults_name_the_line_and_the_element(read, old, new, message):

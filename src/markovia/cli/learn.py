@@ -11,8 +11,8 @@ import markovia as mv
 from markovia.cli.cluster import executor_for
 from markovia.cli.options import Json, Scheduler, Seed, Threads
 from markovia.cli.output import print_json, print_table
-from markovia.models.display import bounds_text
 from markovia.errors import MarkoviaError, plural
+from markovia.models.display import bounds_text
 
 if TYPE_CHECKING:
     from markovia.learning.coverage import Coverage

@@ -63,7 +63,8 @@ class Simulation:
         return itertools.chain.from_iterable(self._records)
 
     def __repr__(self) -> str:
-        return f"<Simulation: mean {self.mean:.6g}, standard error {self.standard_error:.2g}, {self.episodes:,} episodes>"
+        estimate = f"mean {self.mean:.6g}, standard error {self.standard_error:.2g}"
+        return f"<Simulation: {estimate}, {self.episodes:,} episodes>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

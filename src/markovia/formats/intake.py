@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from markovia.errors import MarkoviaError
+from markovia.formats import limits
 
 PathLike: TypeAlias = str | os.PathLike[str]
-
-MOST_BYTES = 1 << 29  # After decompression.
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -45,6 +44,18 @@ class Source:
     @property
     def is_markup(self) -> bool:
         return not self.is_archive and self.unicode_bytes(limit=4096).lstrip().startswith(b"<")
+
+    def check_archive(self) -> None:
+        """Refuse a zip archive that would grow by too much. Reading one never passes its declared sizes."""
+        import zipfile
+
+        try:
+            with zipfile.ZipFile(io.BytesIO(self.content)) as archive:
+                size = sum(entry.file_size for entry in archive.infolist())
+        except (zipfile.BadZipFile, ValueError, RuntimeError, OverflowError) as error:
+            raise self.error(f"the file is damaged or cut short ({error}).") from None
+        if size - len(self.content) > limits.BYTES.most:
+            raise self.error(f"it expands to {size:,} bytes. {limits.BYTES}")
 
     def error(
         self, message: object, line: int | None = None, kind: type[MarkoviaError] = MarkoviaError
@@ -93,7 +104,7 @@ def reason(error: OSError) -> str:
 
 
 def _gunzip(name: str, packed: bytes) -> bytes:
-    content = io.BytesIO()
+    content, most = io.BytesIO(), limits.BYTES.most
     while packed:  # A gzip file may hold several streams, and may be padded with zeros.
         stream, done = zlib.decompressobj(wbits=31), 0
         while not stream.eof:
@@ -105,7 +116,7 @@ def _gunzip(name: str, packed: bytes) -> bytes:
             except zlib.error:
                 raise MarkoviaError(f"{name}: the compressed data is damaged.") from None
             done += 8192
-            if content.tell() > MOST_BYTES:
-                raise MarkoviaError(f"{name}: expands to more than {MOST_BYTES:,} bytes.")
+            if content.tell() > most:
+                raise MarkoviaError(f"{name}: it expands to too many bytes. {limits.BYTES}")
         packed = (stream.unused_data + packed[done:]).lstrip(b"\0")
     return content.getvalue()

@@ -35,8 +35,10 @@ class _Excerpt(Source):
 
     skipped: int = 0
 
-    def error(self, message: object, line: int | None = None) -> MarkoviaError:
-        return super().error(message, line and line + self.skipped)
+    def error(
+        self, message: object, line: int | None = None, kind: type[MarkoviaError] = MarkoviaError
+    ) -> MarkoviaError:
+        return super().error(message, line and line + self.skipped, kind)
 
 
 class _SheetTable(FileTable):

@@ -8,10 +8,9 @@ from xml.parsers import expat
 import numpy as np
 
 from markovia.errors import MarkoviaError, suggestion
+from markovia.formats import limits
 from markovia.formats.intake import Source
 from markovia.models.arrays import Floats
-
-MOST_DEPTH = 200
 
 
 @dataclass(slots=True, eq=False)
@@ -85,13 +84,13 @@ def parse(source: Source) -> Element:
     """Return the root of a document."""
     # Without namespace processing, expat also takes the `xmlns:=` of some files that APPL reads.
     parser = expat.ParserCreate()
-    parser.buffer_text = True
+    parser.buffer_text, deepest = True, limits.XML_DEPTH.most
     opened, texts = [Element(source, "", 0, {})], [list[str]()]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         element = Element(source, tag, parser.CurrentLineNumber + skipped, attributes)
-        if len(opened) > MOST_DEPTH:
-            raise element.error(f"elements are nested more than {MOST_DEPTH} deep.")
+        if len(opened) > deepest:
+            raise element.error(f"the elements are nested too deeply. {limits.XML_DEPTH}")
         opened[-1].children.append(element)
         opened.append(element)
         texts.append([])

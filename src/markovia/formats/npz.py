@@ -65,6 +65,7 @@ def write_policy(policy: Policy, stream: IO[bytes]) -> None:
 
 def read_policy(source: Source) -> Policy:
     """Read a policy, checking that its parts fit together."""
+    source.check_archive()
     try:
         with np.load(io.BytesIO(source.content), allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes()) if "header" in archive else None
@@ -88,6 +89,8 @@ def read_policy(source: Source) -> Policy:
         IndexError,
         OSError,
         EOFError,
+        MemoryError,
+        OverflowError,
         RuntimeError,
         zipfile.BadZipFile,
         zlib.error,

@@ -11,10 +11,6 @@ from markovia.models.arrays import Flags, Floats, Integers, stable_order
 
 ANY = -1  # The index that stands for every value.
 
-# Limits on what a file may declare: (state, action) pairs, and non-zero entries in one table.
-MOST_PAIRS = 100_000_000
-MOST_CELLS = 200_000_000
-
 
 @dataclass(frozen=True, eq=False)
 class Rules:

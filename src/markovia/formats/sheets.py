@@ -197,6 +197,7 @@ def _text_readings(source: Source) -> Iterator[Iterator[tuple[int, Sequence[Any]
 
 def _workbook_readings(source: Source) -> Iterator[Iterator[tuple[int, Sequence[Any]]]]:
     openpyxl = extra("openpyxl", "tables")
+    source.check_archive()
     try:
         with (
             warnings.catch_warnings(action="ignore"),

@@ -1,5 +1,6 @@
 """Our models as Gymnasium environments."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -7,7 +8,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from markovia.errors import MarkoviaError, extra
-from markovia.learning.worlds import ended_states
 from markovia.models.arrays import as_count
 from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
@@ -23,7 +23,7 @@ else:
     gymnasium = extra("gymnasium", "gym")
 
 
-class _Environment(gymnasium.Env[Any, Any]):
+class _Environment(gymnasium.Env[Any, Any], ABC):
     """What every model's environment does: count the steps, and check the actions."""
 
     def __init__(self, model: Model | Simulator, observation_space: Any, steps: int | None) -> None:
@@ -33,11 +33,11 @@ class _Environment(gymnasium.Env[Any, Any]):
             gymnasium.spaces.Discrete(len(model._actions)),
         )
 
-    def _begin(self) -> tuple[Any, dict[str, Any]]:
-        raise NotImplementedError
+    @abstractmethod
+    def _begin(self) -> tuple[Any, dict[str, Any]]: ...
 
-    def _move(self, action: int) -> tuple[Any, float, bool, dict[str, Any]]:
-        raise NotImplementedError
+    @abstractmethod
+    def _move(self, action: int) -> tuple[Any, float, bool, dict[str, Any]]: ...
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -62,7 +62,7 @@ class _ModelEnvironment(_Environment):
 
     def __init__(self, model: Model, space: Any, steps: int | None) -> None:
         super().__init__(model, space, min(filter(None, (steps, model.horizon)), default=None))
-        self._moves, self._ended = RowSampler(model._pairs.transitions), ended_states(model)
+        self._moves, self._ended = RowSampler(model._pairs.transitions), model._ended
         self._starts = np.cumsum(model.start)
 
     def _see(self, action: int | None) -> Any:

@@ -13,7 +13,6 @@ from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.labels import Labels
 from markovia.models.mdp import MDP
-from markovia.models.model import Model
 from markovia.models.sampling import RowSampler
 from markovia.models.simulator import Simulator
 
@@ -58,14 +57,6 @@ class World(ABC):
         return random.uniform(*self.box, (count, len(self.box[0])))
 
 
-def ended_states(model: Model) -> Flags:
-    """Mark the terminal states, and those that nothing leaves and nothing is paid in."""
-    pairs, starts = model._pairs, model._pairs.transitions.indptr
-    stays = (np.diff(starts) == 1) & (pairs.transitions.indices[starts[:-1]] == pairs.states)
-    idle: Flags = np.logical_and.reduceat(stays & (pairs.rewards == 0), pairs.first[:-1])
-    return model._terms.terminal | (idle & ~model._terms.final.any(axis=0))
-
-
 class ModelWorld(World):
     """An MDP. A step pays its expected reward, and the discounted value of a terminal state that it enters."""
 
@@ -73,7 +64,7 @@ class ModelWorld(World):
         self.model, self.steps, self.discount = model, model.horizon, model.discount
         self.layout = Layout(("state",), (model._states,), model._actions, True, model._sign)
         self._moves = RowSampler(model._pairs.transitions)
-        self.live: Flags = ~ended_states(model)
+        self.live: Flags = ~model._ended
         if not self.live.any():
             raise MarkoviaError("every state of this model is terminal, so there is nothing to do in it.")
         chances = model.start * self.live

@@ -97,7 +97,9 @@ class Labels(Sequence[Any]):
         return self._labels[place]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Labels | list | tuple | range) and list(self) == list(other)
+        if not isinstance(other, Labels | list | tuple | range):
+            return False
+        return len(self) == len(other) and list(self) == list(other)
 
     def __hash__(self) -> int:
         return hash(tuple(self))

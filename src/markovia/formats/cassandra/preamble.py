@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from markovia.errors import MarkoviaError, plural, suggestion
+from markovia.formats import limits
 from markovia.formats.cassandra.tokens import INTEGER, NUMBER, STAR, Tokens
-from markovia.formats.rules import ANY, MOST_PAIRS
+from markovia.formats.rules import ANY
 from markovia.models.arrays import Flags, Floats, Integers
 from markovia.models.distributions import distribution
 from markovia.models.labels import Labels
@@ -34,9 +35,9 @@ def read_preamble(tokens: Tokens) -> Preamble:
     if states is None or actions is None:
         missing = "states" if states is None else "actions"
         raise tokens.error(preamble_end(tokens), f"the preamble has no '{missing}:' statement.")
-    if len(states) * len(actions) > MOST_PAIRS:
+    if len(states) * len(actions) > limits.PAIRS.most:
         size = f"{plural(len(states), 'state')} and {plural(len(actions), 'action')}"
-        raise tokens.error(_only(tokens, "states")[0], f"{size} make more than {MOST_PAIRS:,} pairs.")
+        raise tokens.error(_only(tokens, "states")[0], f"{size} make too many pairs. {limits.PAIRS}")
     terminal = np.zeros(len(states), dtype=bool)
     for statement in tokens.statements("E").tolist():
         terminal |= _listed(tokens, tokens.body(statement), states)
@@ -102,11 +103,11 @@ def _labels(tokens: Tokens, noun: str) -> Labels | None:
     if not len(body):
         return None
     if len(body) == 1 and tokens.has(body, NUMBER)[0]:
-        if not (tokens.has(body, INTEGER)[0] and 1 <= tokens.values[body[0]] <= MOST_PAIRS):
-            found = tokens.text(body[0])
-            raise tokens.error(
-                body[0], f"the number of {noun}s must be from 1 to {MOST_PAIRS:,}, not {found}."
-            )
+        found = tokens.text(body[0])
+        if not (tokens.has(body, INTEGER)[0] and tokens.values[body[0]] >= 1):
+            raise tokens.error(body[0], f"the number of {noun}s must be a whole number from 1, not {found}.")
+        if tokens.values[body[0]] > limits.PAIRS.most:
+            raise tokens.error(body[0], f"{found} {noun}s are too many. {limits.PAIRS}")
         return Labels(noun, int(tokens.values[body[0]]))
     # Numbers as names could not be told from indices, unless they are the indices.
     if tokens.has(body, INTEGER).all() and (tokens.values[body] == np.arange(len(body))).all():

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from markovia.errors import MarkoviaError, warn
+from markovia.formats import limits
 from markovia.formats.cassandra.preamble import preamble_end, read_preamble
 from markovia.formats.cassandra.tables import read_table
 from markovia.formats.cassandra.tokens import Tokens
 from markovia.formats.extras import read_extras
 from markovia.formats.intake import Source
 from markovia.formats.plain import Plain
-from markovia.formats.rules import ANY, MOST_CELLS, Rules
+from markovia.formats.rules import ANY, Rules
 from markovia.models.arrays import (
     Floats,
     Sparse,
@@ -74,9 +75,11 @@ def read_model(source: Source, settings: Mapping[str, Any]) -> Model:
 def _matrix(tokens: Tokens, rules: Rules) -> Sparse:
     """Return a table with one row for each (action, state)."""
     sizes = rules.expanded_sizes()
-    if sizes.sum() > MOST_CELLS:
-        count = f"{sizes.sum():,.0f} non-zero probabilities; the most is {MOST_CELLS:,}"
-        raise tokens.error(rules.tokens[sizes.argmax()], f"with this statement the table has {count}.")
+    if sizes.sum() > limits.ENTRIES.most:
+        count = f"{sizes.sum():,.0f} non-zero probabilities"
+        raise tokens.error(
+            rules.tokens[sizes.argmax()], f"with this statement the table has {count}. {limits.ENTRIES}"
+        )
     flat, values = rules.non_zeros()
     n_actions, n_states, width = rules.shape
     rows = flat // width

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from markovia.errors import plural
+from markovia.formats import limits
 from markovia.formats.cassandra.tokens import NUMBER, STAR, Tokens
 from markovia.formats.rules import ANY, Rules
 from markovia.models.arrays import Floats, Integers, runs
@@ -122,6 +123,9 @@ class _Statements:
         return Rules(self.shape, axes, np.full(len(statements), value), at)
 
     def _repeated(self, statements: Integers, free: Sequence[Integers], values: Floats) -> Rules:
+        if len(statements) * len(values) > limits.ENTRIES.most:
+            fault = f"statements like this one write too many probabilities. {limits.ENTRIES}"
+            raise self.tokens.error(self.data[statements[0]], fault)
         each, times = np.repeat(statements, len(values)), len(statements)
         axes = [axis[each] for axis in self.fixed] + [np.tile(axis, times) for axis in free]
         return Rules(self.shape, axes, np.tile(values, times), self.data[each])

@@ -7,9 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 
+from markovia.formats import limits
 from markovia.formats.markup import Element
 from markovia.formats.pomdpx.variables import Role, Variable, Variables, size_of
-from markovia.formats.rules import ANY, MOST_CELLS, Rules
+from markovia.formats.rules import ANY, Rules
 from markovia.models.arrays import Floats, Integers, Sparse, from_rows, offsets
 
 # Up to this size a table is filled in directly; beyond it, wildcards stay rules.
@@ -98,9 +99,9 @@ class Factor:
             flat: Integers = np.flatnonzero(table != 0)
             values = table[flat]
         elif (
-            size_of(self.parents) > MOST_CELLS or (rules := self._rules()).expanded_sizes().sum() > MOST_CELLS
+            max(size_of(self.parents), (rules := self._rules()).expanded_sizes().sum()) > limits.ENTRIES.most
         ):
-            raise self.element.error(f"its table would have more than {MOST_CELLS:,} entries.")
+            raise self.element.error(f"its table would have too many entries. {limits.ENTRIES}")
         else:
             flat, values = rules.non_zeros()
         if len(values) and not 0 <= values.min() <= values.max() <= 1.005:

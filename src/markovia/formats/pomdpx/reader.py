@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from markovia.errors import MarkoviaError, warn
+from markovia.formats import limits
 from markovia.formats.extras import read_extras
 from markovia.formats.intake import Source
 from markovia.formats.markup import Element, parse
 from markovia.formats.plain import Plain
 from markovia.formats.pomdpx.factors import Factor
 from markovia.formats.pomdpx.variables import Role, Variable, Variables, size_of
-from markovia.formats.rules import MOST_CELLS
 from markovia.models.arrays import Floats, Integers, Sparse, from_rows, offsets, row_means, runs
 from markovia.models.distributions import ROUNDING_LIMIT
 from markovia.models.model import Model
@@ -84,9 +84,9 @@ class _Table:
         lengths = np.diff(matrix.indptr)
         if (lengths != 1).any():
             counts = lengths.take(rows)
-            if counts.sum(dtype=np.int64) > MOST_CELLS:
+            if counts.sum(dtype=np.int64) > limits.ENTRIES.most:
                 raise factor.element.error(
-                    f"with this factor the model has more than {MOST_CELLS:,} non-zero entries."
+                    f"with this factor the model has too many non-zero entries. {limits.ENTRIES}"
                 )
             self.first, self.columns, self.values = (
                 offsets(counts)[self.first],
@@ -193,8 +193,8 @@ def _expected(factor: Factor, variables: Variables, moves: _Table, emissions: Sp
     size = variables.n_states
     arrivals = np.repeat(np.arange(len(moves.first) - 1) // size * size, np.diff(moves.first)) + moves.columns
     counts = np.diff(emissions.indptr)[arrivals]
-    if counts.sum(dtype=np.int64) > MOST_CELLS:
-        raise factor.element.error(f"averaging this reward would take more than {MOST_CELLS:,} terms.")
+    if counts.sum(dtype=np.int64) > limits.ENTRIES.most:
+        raise factor.element.error(f"averaging this reward would take too many terms. {limits.ENTRIES}")
     places = runs(emissions.indptr[arrivals], counts)
     rows = np.repeat(moves.rows_in(factor, skip="observation"), counts)
     for k, parent in enumerate(factor.parents):

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from markovia.errors import MarkoviaError, suggestion
+from markovia.formats import limits
 from markovia.formats.markup import Element
-from markovia.formats.rules import MOST_PAIRS
 from markovia.models.labels import Labels, Product
 
 Role: TypeAlias = Literal["action", "previous", "current", "observation"]
@@ -44,12 +44,12 @@ class Variables:
         states = element.all("StateVar")
         seen = [x for x in states if x.attributes.get("fullyObs", "").strip().lower() in ("true", "1")]
         ordered, self.by_name = seen + [x for x in states if x not in seen], dict[str, Variable]()
-        self._room = MOST_PAIRS
+        self._room = limits.PAIRS.most
         self.previous = self._declare(ordered, "previous", "vnamePrev", "s")
         self.actions = self._declare(element.all("ActionVar"), "action", "vname", "a")
-        self._room = MOST_PAIRS
+        self._room = limits.PAIRS.most
         self.current = self._declare(ordered, "current", "vnameCurr", "s")
-        self._room = MOST_PAIRS
+        self._room = limits.PAIRS.most
         self.observations = self._declare(element.all("ObsVar"), "observation", "vname", "o")
         if not (declared and states and self.actions):
             raise element.error(f"it has no <{'ActionVar' if states else 'StateVar'}>.")
@@ -83,7 +83,7 @@ class Variables:
         )
         if not 0 < count <= self._room:
             raise given.error(
-                f"the model would have more than {MOST_PAIRS:,} pairs." if count else "it is empty."
+                f"the model would have too many pairs. {limits.PAIRS}" if count else "it is empty."
             )
         self._room //= count
         try:

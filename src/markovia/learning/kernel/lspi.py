@@ -64,7 +64,9 @@ class LSPI(ArchetypeLearner):
             )
 
         def total(sums: Callable[..., Floats], *weights: Floats | None) -> Floats:
-            return np.asarray(sum(in_order(partial(sums, kernels, *weights), log._partitions(), task.executor)))
+            return np.asarray(
+                sum(in_order(partial(sums, kernels, *weights), log._partitions(), task.executor))
+            )
 
         fixed = total(_fixed_sums)
         system, paid = fixed[:, :-1] + self.ridge * np.eye(len(fixed)), fixed[:, -1]

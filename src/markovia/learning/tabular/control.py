@@ -1,6 +1,7 @@
 """Q-learning, SARSA, Dyna-Q and prioritised sweeping. Their update rules are in native/learning/tabular.cpp."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, TypeAlias
@@ -65,8 +66,9 @@ class _Control(Learner):
         compiled(self.exploration, "the exploration")
         self._settings()
 
+    @abstractmethod
     def _settings(self) -> dict[str, Any]:
-        raise NotImplementedError
+        """Check this method's own settings, and return them as the kernel takes them."""
 
     def _kernel(self, first: Indices, task: Task) -> _native.Tabular:
         return _native.Tabular(

@@ -1,0 +1,240 @@
+"""A seeded mutation fuzzer for every reader: `make fuzz`.
+
+Each run damages a good file, reads it and, if that works, uses the result. The only failure allowed is a
+MarkoviaError. A crash or a hang ends the process, and leaves the input in the folder that it prints.
+"""
+
+import argparse
+import contextlib
+import faulthandler
+import gzip
+import io
+import json
+import os
+import random
+import re
+import sys
+import tempfile
+import traceback
+import warnings
+from collections import Counter
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+import markovia as mv
+from markovia.cli.dialogue import Dialogue
+from tests.formats.test_pomdpx import with_diagrams
+from tests.saved import FOLDER, MODELS, POLICIES
+
+SECONDS = 60
+# With the usual limits, a run would spend its time on models that are huge but legal.
+LIMITS = {"MARKOVIA_MAX_PAIRS": "20000", "MARKOVIA_MAX_ENTRIES": "200000"}
+WORDS = [
+    *b"0 1 2 -1 7 0.5 -0 1e308 -1e308 1e-320 1e999 nan inf 2147483648 99999999999999999999".split(),
+    *b"* : - , ; \" ' # % < > &amp; / [ ] { } null true [] {} [[0]]".split(),
+    *b"uniform identity reset T: O: R: E: start: states: include".split(),
+    *b"\xff \xc3 \x00 \xef\xbb\xbf \xc2\xb2 \xd9\xa3".split(),
+]
+VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    1,
+    3,
+    2**31,
+    10**18,
+    10**400,
+    0.5,
+    1e308,
+    float("nan"),
+    "",
+    "mdp",
+    "pomdp",
+    [],
+    [[]],
+    {},
+]
+NUMBERS = [-2, -1, 0, 1, 2, 5, 1000, 2**31 - 1, -(2**31), 1e-300, 1e308, np.nan, np.inf]
+TIGER, WORLD, MAZE = MODELS["tiger"], MODELS["world"], MODELS["maze"]
+CAR, NUMBERED = mv.problems.mountain_car(), mv.problems.car_dealer()
+
+
+def damaged(content, dice):
+    """Change a few bytes, words or lines."""
+    for _ in range(dice.choice([1, 1, 1, 2, 4])):
+        pattern = dice.choice([rb".", rb"[\w.]+|\W", rb"[\w.]+|\W", rb"[\d.]+|\D+", rb"[^\n]*\n?"])
+        parts = re.findall(pattern, content, re.DOTALL) or [b""]
+        at, other = dice.randrange(len(parts)), dice.choice(parts)
+        word = dice.choice(WORDS)
+        changes = [[], [other], [word], [word], [word, b" ", parts[at]], [parts[at]] * 2, [dice.randbytes(1)]]
+        parts[at : len(parts) if dice.random() < 0.03 else at + 1] = dice.choice(changes)
+        content = b"".join(parts)
+    return content
+
+
+def damaged_archive(content, dice):
+    """Change an array or a field of the header, which a change of bytes would only turn into a bad checksum."""
+    if dice.random() < 0.1:
+        return damaged(content, dice)
+    with np.load(io.BytesIO(content)) as archive:
+        arrays = dict(archive)
+    name = dice.choice([*arrays, "header", "header"])
+    array = arrays.pop(name)
+    if name == "header":
+        part = header = json.loads(array.tobytes())
+        while isinstance(part[key := dice.choice(list(part))], dict) and dice.random() < 0.9:
+            part = part[key]
+        part[key] = dice.choice([*VALUES, *part.values()] if part is not header else VALUES)
+        arrays[name] = np.frombuffer(json.dumps(header).encode(), dtype=np.uint8)
+    elif dice.random() < 0.6 and array.size:
+        with np.errstate(all="ignore"):
+            array.flat[dice.randrange(array.size)] = np.array(dice.choice(NUMBERS)).astype(array.dtype)
+        arrays[name] = array
+    elif dice.random() < 0.9:
+        flat, kind = array.ravel(), dice.choice(["f8", "f4", "i8", "u1", "?", "U3", "c16"])
+        with warnings.catch_warnings(action="ignore"):
+            arrays[name] = dice.choice(
+                [flat[1:], flat[:0], flat[::-1], array[None], array.T, array.astype(kind)]
+            )
+    np.savez(out := io.BytesIO(), **arrays)
+    return out.getvalue()
+
+
+def use_model(path, _):
+    model = mv.load(path, discount=0.9 if path.suffix in (".csv", ".xlsx") else None)
+    if model.n_states * (model.horizon or 1) < 1000:
+        mv.solve(model, max_iterations=2, time_limit=0.05)
+    mv.save(model, path.with_name("copy.pomdp"))
+
+
+def use_policy(path, model):
+    policy = mv.load_policy(path, model)
+    repr(policy)
+    if model is None:
+        policy.action([-0.5, 0.01])
+    else:
+        mv.simulate(model, policy, episodes=3, steps=5, seed=0)
+        mv.verify(model, policy, time_limit=0.01)
+
+
+def use_log(path, _):
+    log = mv.load_log(path)
+    mv.learn(log, "counts" if log.discrete else mv.learning.KBSF(3, trials=1), discount=0.9)
+
+
+def use_lines(path, model):
+    dialogue = Dialogue(
+        model, mv.load_policy(FOLDER / ("momdp.npz" if model is MAZE else "controller.npz")), 0
+    )
+    for line in filter(None, map(str.strip, path.read_text(errors="replace").split("\n"))):
+        with contextlib.suppress(mv.MarkoviaError):
+            dialogue.hear(line)
+        json.dumps(dialogue.advice())
+
+
+def use_map(path, _):
+    mv.problems.grid_world(path.read_text(errors="replace"))
+
+
+def targets(folder):
+    """Return, by reader, what uses a file and some good files: each a name, its content and its model."""
+
+    def saved(item, name, model=None):
+        with warnings.catch_warnings(action="ignore"):
+            mv.save(item, folder / name)
+        return name, (folder / name).read_bytes(), model
+
+    def kept(path, model=None):
+        return path.name, path.read_bytes(), model
+
+    examples, vectors = (
+        Path(__file__).parent.parent / "examples",
+        mv.load_policy(FOLDER / "alpha-vectors.npz"),
+    )
+    frames = [pd.DataFrame(mv.learning.collect(x, transitions=6, seed=0).columns()) for x in (CAR, NUMBERED)]
+    tiger = kept(examples / "tiger.pomdp")
+    lines = b'hear-left\n{"observation": "hear-right", "action": "listen"}\n{"reset": true}\n"hear-left"\n1\n'
+    return {
+        "cassandra": (
+            use_model,
+            [tiger, kept(examples / "4x3.mdp"), kept(FOLDER / "model.mdp"), saved(MAZE, "m.pomdp")],
+        ),
+        "gzip": (use_model, [("t.gz", gzip.compress(tiger[1], mtime=0), None)]),
+        "pomdpx": (
+            use_model,
+            [
+                saved(TIGER, "t.pomdpx"),
+                kept(FOLDER / "model.pomdpx"),
+                ("d.pomdpx", with_diagrams().encode(), None),
+            ],
+        ),
+        "table": (
+            use_model,
+            [
+                kept(examples / "machine.csv"),
+                saved(mv.load(examples / "machine.csv", discount=0.9), "m.xlsx"),
+            ],
+        ),
+        "policy table": (use_policy, [kept(FOLDER / "policy.csv", WORLD)]),
+        "alpha": (use_policy, [saved(vectors, "t.alpha", TIGER)]),
+        "pg": (use_policy, [saved(vectors, "t.pg", TIGER)]),
+        "appl policy": (use_policy, [saved(vectors, "t.policy", TIGER)]),
+        "npz": (use_policy, [kept(FOLDER / f"{name}.npz", model) for name, (model, *_) in POLICIES.items()]),
+        "csv log": (use_log, [("log.csv", x.to_csv(index=False).encode(), None) for x in frames]),
+        "parquet log": (use_log, [("log.parquet", x.to_parquet(compression=None), None) for x in frames]),
+        "act": (
+            use_lines,
+            [("lines", lines, TIGER), ("lines", b"[0, 0]\n[[0, 0], [1, 0]]\n(1, 0), unseen\n", MAZE)],
+        ),
+        "map": (use_map, [("map", b"...+\n.#.-\nS...\n", None)]),
+    }
+
+
+def fuzz(folder, use, samples, runs, seed):
+    """Return how many inputs were read and refused, and one input for each place that failed otherwise."""
+    counts, failures = Counter(), {}
+    for run in range(runs):
+        dice = random.Random(f"{seed}.{run}")
+        name, content, model = dice.choice(samples)
+        content = (damaged_archive if name.endswith(".npz") else damaged)(content, dice)
+        (folder / name).write_bytes(content)
+        faulthandler.dump_traceback_later(SECONDS, exit=True, file=sys.__stderr__)
+        try:
+            with mock.patch.dict(os.environ, LIMITS), warnings.catch_warnings(action="ignore"):
+                use(folder / name, model)
+            counts["read"] += 1
+        except mv.MarkoviaError:
+            counts["refused"] += 1
+        except Exception as error:
+            ours = [x for x in traceback.extract_tb(error.__traceback__) if "markovia" in x.filename][-1:]
+            place = "".join(f"{Path(x.filename).name}:{x.lineno}" for x in ours)
+            failures.setdefault(place, f"run {run} on {name}, at {place}: {error!r}")
+            (folder / f"{run}-{name}").write_bytes(content)
+            counts["failed"] += 1
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+    return counts, list(failures.values())
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000, help="for each reader")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", default="", metavar="REGEX")
+    options, folder, failed = parser.parse_args(), Path(tempfile.mkdtemp(prefix="fuzz-")), False
+    faulthandler.enable()
+    print(f"The inputs are in {folder}.")
+    for reader, (use, samples) in targets(folder).items():
+        if re.search(options.only, reader):
+            counts, failures = fuzz(folder, use, samples, options.runs, options.seed)
+            print(f"{reader}: {dict(counts)}", *failures, sep="\n  ", flush=True)
+            failed |= bool(failures)
+    sys.exit(failed)
+
+
+if __name__ == "__main__":
+    main()
