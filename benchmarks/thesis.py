@@ -7,7 +7,7 @@ import numpy as np
 import markovia as mv
 from benchmarks.factorable import GOLF, GOLF_VALUES, factorable
 from benchmarks.harness import header, row, verdict
-from benchmarks.trials import CAR, ONE_POLE, TWO_POLES, by_default, kbrl, kbsf, lspi, on_cells
+from benchmarks.trials import CAR, ONE_POLE, TWO_POLES, by_default, kbrl, kbsf, lspi, on_cells, unpaired
 from markovia.learning import rollout
 from markovia.reduction import PISF, factorize
 
@@ -22,6 +22,7 @@ CAR_CASES = [
     ("car kbrl", "KBRL(500)", "4.2", 76.46, CAR, kbrl),
     ("car kbsf", "KBSF(500, 150)", "4.2", 70.33, CAR, kbsf, 150),
     ("car default", "KBSF(500, 150), own settings", None, None, CAR, by_default, 150),
+    ("car unpaired", "The same, each action from its own states", None, None, CAR, unpaired, 150),
 ]
 POLE_CASES = [
     ("one grid", "One hanging: policy iteration, 1,296 cells", "4.4", 79.0, ONE_POLE, on_cells, 6),

@@ -22,11 +22,11 @@ ONE_POLE, TWO_POLES = (mv.problems.pole_cart(poles, hanging=True) for poles in (
 
 @lru_cache(maxsize=24)
 def random_log(environment, seed, each=500):
-    """Return the thesis's sample: uniform transitions of each action for the car, 1,000 episodes for a cart."""
+    """Return 1,000 random episodes of a cart; for the car, every action from each of some uniform states."""
     if environment is not CAR:
         return collect(environment, episodes=1000, seed=seed)
     random = np.random.default_rng(seed)
-    states, actions = random.uniform(CAR.low, CAR.high, (3 * each, 2)), np.arange(3 * each) % 3
+    states, actions = random.uniform(CAR.low, CAR.high, (each, 2)).repeat(3, axis=0), np.arange(3 * each) % 3
     following, rewards, ended = CAR.step_batch(states, actions, random)
     return mv.Transitions(states, actions, rewards, following, ended, variables=CAR.variables)
 
@@ -105,3 +105,8 @@ def on_cells(environment, seed, settings, side, count=None):
 def by_default(environment, seed, settings, count):
     """Run KBSF with nothing but the log and the number of archetypes: it chooses the rest itself."""
     return _learned(environment, seed, KBSF(count))
+
+
+def unpaired(environment, seed, settings, count):
+    """Do as `by_default`, on as many transitions that each begin in a state of their own."""
+    return _learned(environment, seed, KBSF(count), collect(CAR, transitions=1500, uniform=True, seed=seed))

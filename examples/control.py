@@ -18,7 +18,7 @@ class Tank(gymnasium.Env):
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
-        self.state = self.np_random.uniform(0.2, 0.8, 2)
+        self.state = self.np_random.uniform(0, 1, 2)
         return self.state, {}
 
     def step(self, action):
@@ -34,7 +34,8 @@ def operator(state):
     return int(state[0] < 0.5)
 
 
-log = mv.learning.collect(Tank(), operator, transitions=20_000, steps=100, exploration=0.4, seed=0)
+# The log must show what goes wrong, too: here half the hours stray from the rule.
+log = mv.learning.collect(Tank(), operator, episodes=730, steps=24, exploration=0.5, seed=0)
 learned = mv.learn(log, discount=0.97)
 for level in (0.1, 0.4, 0.7):
     prices = np.linspace(0, 1, 101)
@@ -42,7 +43,7 @@ for level in (0.1, 0.4, 0.7):
     print(f"At level {level:.0%}, it pumps at {pumping.mean():.0%} of the prices.")
 
 old, new = (
-    mv.learning.rollout(Tank(), x, episodes=100, steps=168, seed=1) for x in (operator, learned.policy)
+    mv.learning.rollout(Tank(), x, episodes=30, steps=168, seed=1) for x in (operator, learned.policy)
 )
 saved = new.returns - old.returns
 margin = 2 * saved.std(ddof=1) / len(saved) ** 0.5

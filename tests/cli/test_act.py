@@ -63,7 +63,7 @@ def test_a_person_walks_the_grid(talk):
 
 def test_an_impossible_observation_is_reported_and_labels_stay_text(talk):
     model = mv.POMDP(
-        [np.eye(2)], [np.eye(2)], [0, 1], horizon=3, observations=["a", "b"], actions=["\x1b[2J"]
+        [np.eye(2)], [np.eye(2)], [1, 2], horizon=3, observations=["a", "b"], actions=["\x1b[2J"]
     )
     result = talk(model, "a", "b", "A", "a", "a")
     assert "line 2: the observation 'b' cannot follow" in result.err

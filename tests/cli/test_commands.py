@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import markovia as mv
-from markovia.cli.output import bounds_text
+from markovia.models.display import bounds_text
 from tests.oracles import EXAMPLES, stochastic
 
 TIGER = EXAMPLES / "tiger.pomdp"

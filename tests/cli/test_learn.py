@@ -1,6 +1,7 @@
 import pandas as pd
 
 import markovia as mv
+from benchmarks.trials import CAR, random_log
 from tests.learning.test_counting import SHOP
 
 
@@ -14,10 +15,9 @@ def test_a_discrete_log_gives_a_table_and_its_coverage(run):
 
 
 def test_a_continuous_log_needs_only_a_discount(run):
-    car = mv.problems.mountain_car()
-    pd.DataFrame(mv.learning.collect(car, transitions=1500, uniform=True, seed=0).columns()).to_csv("log.csv")
+    pd.DataFrame(random_log(CAR, 0).columns()).to_csv("log.csv")
     assert run("learn", "log.csv", "--discount", 0.99, "-o", "policy.npz", "--json").json["method"] == "kbsf"
-    assert mv.learning.rollout(car, mv.load_policy("policy.npz"), seed=0).terminated.mean() > 0.95
+    assert mv.learning.rollout(CAR, mv.load_policy("policy.npz"), seed=0).terminated.mean() > 0.95
 
 
 def test_a_bad_log_is_named_and_nothing_is_overwritten(run, tmp_path):

@@ -36,7 +36,7 @@ def test_beliefs(run):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--from", "C1R1"], "Did you mean 'c1r1'"),
+        (["--from", "c1_r1"], "Did you mean 'c1r1'"),
         (["--goal", "don"], "Did you mean 'done'"),
         (["-o", "x.txt"], ".asl"),
     ],

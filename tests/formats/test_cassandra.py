@@ -171,7 +171,7 @@ def test_files_as_people_save_them(variant, tmp_path):
         (SMALL.replace("0.9", "1.1"), "line 1: the discount must lie between 0 and 1"),
         (SMALL.replace("a b c", "a b a"), "line 3: the state 'a' is declared twice"),
         (SMALL.replace("a b c", "a, b, c"), "line 3: separate the states with blanks"),
-        (SMALL.replace("a b c", "2000000000"), "line 3: the number of states must be from 1 to"),
+        (SMALL.replace("a b c", "2000000000"), "line 3: 2000000000 states are too many"),
         (SMALL.replace("a b c", ""), "line 3: nothing follows 'states:'"),
         (
             SMALL.replace("a b c", "1000000").replace("identity", "uniform"),

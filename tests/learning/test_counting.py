@@ -56,7 +56,7 @@ def test_untried_pairs_are_reported_and_never_taken():
 
 def test_a_rule_can_give_untried_pairs_a_value():
     assert mv.learn(SHOP, Counts(untried=1000), discount=0.9).policy.action("new") == "sell"
-    assert mv.learn(SHOP, Counts("optimistic"), discount=0.9).solution.lower == pytest.approx(200)
+    assert mv.learn(SHOP, Counts("optimistic"), discount=0.9).values.max() == pytest.approx(20 / 0.1)
 
 
 @pytest.mark.parametrize(("terminated", "value"), [(True, 1), (False, 10)])

@@ -4,10 +4,11 @@ from scipy.special import softmax
 
 import markovia as mv
 from benchmarks.kbsf import numpy_model
+from benchmarks.trials import random_log
 from markovia.learning import KBRL, KBSF, LSPI, OnlineKBSF, collect, rollout
 
 CAR = mv.problems.mountain_car()
-LOG = collect(CAR, transitions=1500, uniform=True, seed=0)
+LOG = random_log(CAR, 0)
 POINTS = np.random.default_rng(0).uniform(CAR.low, CAR.high, (37, 2))
 SCALE = CAR.high - CAR.low
 FIXED = KBSF(POINTS, scale=SCALE, width=0.06, sample_width=0.04)
@@ -75,13 +76,21 @@ def test_lspi_ends_at_the_least_squares_fixed_point_of_its_own_policy():
     )
 
 
-@pytest.mark.parametrize("method", [KBSF(trials=9), KBRL(20, trials=3)], ids=["kbsf", "kbrl"])
+@pytest.mark.parametrize("method", [KBSF(trials=9), KBRL(20, trials=1)], ids=["kbsf", "kbrl"])
 def test_settings_from_the_log_alone_drive_the_car_out(method):
     assert steps(mv.learn(LOG, method, discount=0.995).policy) < 90
 
 
 def test_settings_can_be_judged_in_an_environment():
     assert steps(mv.learn(LOG, KBSF(60, trials=9), environment=CAR).policy) < 90
+
+
+def test_a_policy_that_leaves_the_logs_region_says_so():
+    random = np.random.default_rng(0)
+    level, pump = random.uniform(0.4, 0.6, 500), random.integers(2, size=500)
+    # Pumping costs, and the log never shows the empty tank that not pumping leads to.
+    log = mv.Transitions(level, pump, -pump, level + 0.04 * pump - 0.02)
+    assert "left the region" in mv.learn(log, KBSF(10, trials=3), discount=0.9).notes[0]
 
 
 def test_units_do_not_change_the_policy():
@@ -148,7 +157,7 @@ def test_a_constant_column_and_duplicate_points_are_handled(method):
 def test_an_action_with_no_samples_is_named_and_never_taken(method):
     log = collect(CAR, lambda state: {0: 0.5, 2: 0.5}, transitions=300, uniform=True, seed=0)
     learned = mv.learn(log, method, discount=0.9)
-    assert "the action 1 has no transitions" in " ".join(learned.notes)
+    assert "The action 1 has no transitions" in " ".join(learned.notes)
     assert 1 not in learned.policy.actions(PROBES)
 
 

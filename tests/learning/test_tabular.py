@@ -19,11 +19,11 @@ from markovia.learning import (
     predict,
     rollout,
 )
-from tests.oracles import policy_values, random_mdp
+from tests.oracles import random_mdp
 
 CONTROL = [QLearning(), SARSA(), DynaQ(), PrioritisedSweeping()]
 WORLD = mv.problems.four_by_three(discount=0.95)
-RANDOM_VALUES = policy_values(WORLD, np.full((11, 4), 0.25))
+RANDOM_VALUES = mv.evaluate(WORLD, np.full((11, 4), 0.25)).values
 
 
 def named(method):

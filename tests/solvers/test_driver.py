@@ -1,8 +1,10 @@
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import markovia as mv
+from markovia.solvers.tasks import in_order
 from tests.oracles import random_mdp
 
 TIGER = mv.problems.tiger()
@@ -62,3 +64,17 @@ def test_progress_sees_every_step():
 def test_bad_settings(arguments, message):
     with pytest.raises(mv.MarkoviaError, match=message):
         mv.solve(**{"model": random_mdp(0, discount=0.9)} | arguments)
+
+
+def test_a_task_that_its_executor_fumbles_is_run_again():
+    class Fumbling(ThreadPoolExecutor):
+        faults = 1
+
+        def submit(self, task, /, *arguments):
+            self.faults -= 1
+            return super().submit(len, 0) if self.faults == 0 else super().submit(task, *arguments)
+
+    with Fumbling(2) as executor:
+        assert list(in_order(pow, [2, 3, 4], [2, 2, 2], executor=executor)) == [4, 9, 16]
+        with pytest.raises(TypeError):
+            list(in_order(len, [0], executor=executor))

@@ -56,5 +56,5 @@ def test_faults(tmp_path):
         mv.POMCP(broken).agent(broken).act()
     with pytest.raises(mv.MarkoviaError, match="no policy to save"):
         mv.save(mv.POMCP(TIGER), tmp_path / "p.npz")
-    with pytest.raises(mv.MarkoviaError, match="POMCP"):
-        mv.solve(GAME)
+    with pytest.raises(mv.MarkoviaError, match="Choose from auto, gpomdp"):
+        mv.solve(GAME, "sarsop")

@@ -58,7 +58,8 @@ class ModelRunner:
 
     def _run_crowd(self, episodes: _native.Episodes, random: np.random.Generator) -> Integers | int:
         """Run a policy that has only Python code. Return the row of final values that each episode left expects."""
-        job, model, running = self._job, self._job.model, np.arange(len(episodes.totals()))
+        job, model = self._job, self._job.model
+        running: Integers = np.arange(len(episodes.totals()))
         crowd = job.policy._crowd(model, episodes.states().astype(np.int64) // model._n_hidden, random)
         while True:
             job.check()

@@ -17,6 +17,7 @@ from markovia.models.implicit import ImplicitMDP
 from markovia.models.model import Model
 from markovia.models.simulator import Simulator
 from markovia.policies.policy import Policy
+from markovia.solvers.tasks import in_order
 
 MOST_STEPS = 10_000
 # An episode is long enough when the discount has shrunk what is left to this share.
@@ -157,7 +158,9 @@ def _run(job: Job, begin: int, end: int, threads: int = 1) -> Runs:
 def _share(job: Job, episodes: int, executor: Executor) -> Runs:
     starts = range(0, episodes, EPISODES_A_TASK * math.ceil(episodes / EPISODES_A_TASK / MOST_TASKS))
     try:
-        return Runs.joined(list(executor.map(_run, [job] * len(starts), starts, [*starts[1:], episodes])))
+        return Runs.joined(
+            list(in_order(_run, [job] * len(starts), starts, [*starts[1:], episodes], executor=executor))
+        )
     finally:
         job.abandoned.set()
 

@@ -75,7 +75,7 @@ class ArrowTable(FileTable):
 
     def _cast(self, array: Any) -> Floats | None:
         try:
-            return _to_numpy(array.cast("float64", safe=False), np.float64)
+            return np.asarray(_to_numpy(array.cast("float64", safe=False), np.float64))
         except self._arrow.ArrowException:
             return None
 

@@ -205,7 +205,7 @@ def _blocks(file: LogFile, header: Header, begin: int, lines: int) -> Iterator[B
     with file.stream() as stream:
         stream.seek(begin)
         while begin < file.size and (content := stream.read(BLOCK_BYTES) + stream.readline()):
-            quotes, more = content.count(b'"') if b'"' in content else 0, []
+            quotes, more = content.count(b'"') if b'"' in content else 0, list[bytes]()
             while quotes % 2 and len(more) < _LONGEST_CELL:  # Never cut within a quoted cell.
                 more.append(stream.readline())
                 quotes += more[-1].count(b'"')

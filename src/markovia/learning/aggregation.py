@@ -39,7 +39,7 @@ class Aggregation:
 
     def values(self, solution: Solution) -> Floats:
         """Return a value for each original state: the mean of its groups' values in a solution of `model`."""
-        return self.membership @ self._values(solution)
+        return np.asarray(self.membership @ self._values(solution))
 
     def policy(self, solution: Solution) -> Policy:
         """Return a policy for the original model, which takes the action that is best over a state's groups."""
@@ -86,7 +86,7 @@ def aggregate(model: MDP, groups: Any, *, weights: Any = None) -> Aggregation:
     if shares.shape != (model.n_states,) or not ((shares >= 0) & (shares < np.inf)).all():
         raise MarkoviaError(f"the weights must be {model.n_states:,} finite numbers, with none negative.")
     shares = np.where(model._terms.terminal, 1, shares)
-    totals = membership.T @ shares
+    totals = np.asarray(membership.T @ shares)
     for group in np.flatnonzero(totals == 0)[:1]:
         raise MarkoviaError(f"the group {labels[group]!r} has no state of any weight.")
     members = as_sparse(

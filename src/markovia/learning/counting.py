@@ -11,10 +11,10 @@ from scipy import sparse
 
 from markovia.errors import MarkoviaError
 from markovia.learning.batch import Batch, Layout
-from markovia.learning.tasks import in_order
 from markovia.learning.transitions import Transitions
 from markovia.models.arrays import Flags, Floats, Indices, Integers
 from markovia.models.labels import Labels
+from markovia.solvers.tasks import in_order
 
 _MOST_PAIRS = 1 << 27
 _LEAST_MERGED = 1 << 20
@@ -144,7 +144,7 @@ class _Share:
             pairs[holders],
             outcomes[holders].astype(np.int32),
             np.bincount(kinds).astype(np.int32),
-            np.bincount(kinds, batch.rewards),
+            np.asarray(np.bincount(kinds, batch.rewards), dtype=np.float64),
             np.bincount(states[1:][batch.beginnings()[1:]], minlength=len(points)),
             int(states[0]),
             batch[np.array([0, -1])],
@@ -222,7 +222,7 @@ def count(log: Transitions, executor: Executor | None = None) -> Tally:
         for batch in log._batches():
             totals.add(_Share.of(batch, totals.width))
     else:
-        for shares in in_order(_shares, log._partitions(), executor):
+        for shares in in_order(_shares, log._partitions(), executor=executor):
             for share in shares:
                 totals.add(share)
     return totals.tally()

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from markovia.errors import MarkoviaError, extra
-from markovia.models.arrays import as_count
+from markovia.models.arrays import Floats, as_count
 from markovia.models.hidden import HiddenModel
 from markovia.models.implicit import ImplicitMDP
 from markovia.models.labels import Labels
@@ -92,6 +92,7 @@ class _ModelEnvironment(_Environment):
 
 class _HiddenEnvironment(_ModelEnvironment):
     model: HiddenModel
+    _belief: Floats
 
     def __init__(self, model: HiddenModel, beliefs: bool, steps: int | None) -> None:
         spaces, self._n_signals = gymnasium.spaces, model._n_visible * model.n_observations

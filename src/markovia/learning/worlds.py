@@ -68,7 +68,7 @@ class ModelWorld(World):
         if not self.live.any():
             raise MarkoviaError("every state of this model is terminal, so there is nothing to do in it.")
         chances = model.start * self.live
-        chances = chances if chances.any() else self.live * 1.0
+        chances = chances if chances.any() else self.live.astype(np.float64)
         self.first_states = as_sparse(chances[None] / chances.sum(), "the start")
         self._first = RowSampler(self.first_states)
         self.on_entry = np.where(self.live, 0, model.discount * model._terms.final[0])
@@ -89,7 +89,7 @@ class ModelWorld(World):
 
     def any_actions(self, states: Floats, random: np.random.Generator) -> Integers:
         pairs, places = self.model._pairs, states[:, 0].astype(int)
-        return pairs.actions[random.integers(pairs.first[places], pairs.first[places + 1])]
+        return np.asarray(pairs.actions[random.integers(pairs.first[places], pairs.first[places + 1])])
 
     def any_states(self, count: int, random: np.random.Generator) -> Floats:
         return random.choice(np.flatnonzero(self.live), (count, 1)).astype(np.float64)

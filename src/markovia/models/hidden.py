@@ -174,7 +174,8 @@ class HiddenModel(Model):
         """Return each action's value at a belief, given the value of the beliefs that follow."""
         after, actions, chances = self._successors(belief)
         future = np.bincount(actions, chances * later(after), self.n_actions)
-        return np.ravel(belief @ self._pairs.rewards.reshape(self.n_states, -1)) + self.discount * future
+        now = np.asarray(belief @ self._pairs.rewards.reshape(self.n_states, -1)).ravel()
+        return np.asarray(now + self.discount * future)
 
     def _update(self, belief: Floats, action: Any, observation: Any) -> Floats:
         taken, seen = np.array([self._actions.index(action)]), np.array([self._signal_index(observation)])

@@ -24,7 +24,7 @@ def action_values(model: Model, policy: Policy, crowd: Crowd, step: int) -> Floa
     if not (isinstance(model, HiddenModel) and isinstance(crowd, BeliefCrowd)):
         return None
     if isinstance(policy, BeliefTablePolicy):
-        return np.ravel(crowd.beliefs @ policy._q)
+        return np.asarray(crowd.beliefs @ policy._q).ravel()
     if step + 1 == model.horizon:
         return model._lookahead(crowd.beliefs, lambda after: _envelope(after, model._terms.final))
     if isinstance(policy, AlphaVectorPolicy):
@@ -54,9 +54,8 @@ def _in_a_state(model: Model, policy: StatePolicy, state: int, step: int) -> Flo
                 pairs.rewards + model.discount * (pairs.transitions @ later),
             )
             states = row_of_each_entry(rule)
-            later = np.bincount(
-                states, rule.data * q[model._pairs_taken(states, rule.indices)], model.n_states
-            )
+            shares = rule.data * q[model._pairs_taken(states, rule.indices)]
+            later = np.bincount(states, shares, model.n_states).astype(np.float64)
     own, values = slice(pairs.first[state], pairs.first[state + 1]), np.full(model.n_actions, np.nan)
     values[pairs.actions[own]] = pairs.rewards[own] + model.discount * (pairs.transitions[own] @ later)
     return values

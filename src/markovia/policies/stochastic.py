@@ -23,7 +23,8 @@ class StochasticPolicy(StatePolicy):
     _kind = "stochastic-table"
 
     def __init__(self, origin: Origin, stages: Sequence[Sparse], values: Floats) -> None:
-        self._origin, self._stages, self._values = origin, tuple(stages), values
+        self._origin, self._values = origin, values
+        self._stages: tuple[Sparse, ...] = tuple(stages)
 
     def action(self, x: Any, /, step: int = 0, *, seed: int | np.random.Generator | None = None) -> Any:
         """Draw an action for a state."""

@@ -145,6 +145,7 @@ class VectorSet:
             after.first[0] == 0 and after.signals.shape == after.vectors.shape == (after.first[-1],),
             "bad plan",
         )
+        demand(within(after.signals, 0, 2**31) and within(after.vectors, 0, 2**31), "bad plan")
         blocks = [
             Block(
                 states[first_state[k] : first_state[k + 1]],

@@ -36,5 +36,5 @@ class PoleCart(BatchEnvironment):
     ) -> tuple[Floats, Floats, Flags]:
         following = np.array(states, order="C")
         _native.advance_carts(following, self._forces[actions], self._gravity)
-        fallen = (np.abs(following[:, ::2]) > self.high[::2]).any(axis=1)
+        fallen = np.asarray((np.abs(following[:, ::2]) > self.high[::2]).any(axis=1))
         return following, np.where(fallen, -1.0, 0.0), fallen

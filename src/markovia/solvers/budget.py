@@ -16,7 +16,7 @@ import numpy as np
 from markovia.solvers.solution import Status
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor, Future
+    from concurrent.futures import Executor
 
     from markovia.policies.policy import Policy
 
@@ -145,26 +145,18 @@ class Budget:
 
     def map(self, task: Callable[..., Result], *arguments: Sequence[Any]) -> list[Result]:
         """Run independent tasks through the caller's executor, or on the threads."""
-        executor, calls = self.executor or self.pool, list(zip(*arguments, strict=True))
-        if executor is None or (len(calls) == 1 and self.executor is None):
-            return [task(*call) for call in calls]
-        futures = [executor.submit(task, *call) for call in calls]
-        try:
-            return [self._result(future) for future in futures]
-        finally:
-            for future in futures:
-                future.cancel()
+        executor = self.executor or (self.pool if len(arguments[0]) > 1 else None)
+        if executor is None:
+            return list(map(task, *arguments))
+        from markovia.solvers.tasks import in_order
 
-    def _result(self, future: "Future[Result]") -> Result:
-        from concurrent.futures import wait
-
-        while not wait([future], timeout=0.05).done:
-            self.check()
-        return future.result()
+        return list(in_order(task, *arguments, executor=executor, check=self.check))
 
     def wait(self, call: Callable[[], Result]) -> Result:
         """Run a library call that cannot be interrupted. On a stop it is left to finish unobserved."""
         from concurrent.futures import Future
+
+        from markovia.solvers.tasks import awaited
 
         future: Future[Result] = Future()
 
@@ -178,7 +170,7 @@ class Budget:
         thread = threading.Thread(target=run, daemon=True)
         thread.start()
         try:
-            return self._result(future)
+            return awaited(future, self.check)
         except (Stop, KeyboardInterrupt):
             # A thread that returns from C++ while the interpreter shuts down aborts the process.
             atexit.register(thread.join, SECONDS_AT_EXIT)

@@ -134,10 +134,11 @@ def solve(
         warn(
             f"{solution.method} left no beliefs that prove its bound. Give sarsop, hsvi or grid the time to."
         )
+    holding = "" if solution.lower is None and solution.upper is None else " The bounds hold."
     if solution.status == "stalled" and shortfall:
-        warn(f"{solution.method} {shortfall}. The bounds hold.")
+        warn(f"{solution.method} {shortfall}.{holding}")
     elif solution.status == "time_limit" and time_limit is None:
-        warn(f"stopped at the default time limit of {budget.time_limit:g} s {shortfall}. The bounds hold.")
+        warn(f"stopped at the default time limit of {budget.time_limit:g} s {shortfall}.{holding}")
     return solution
 
 

@@ -97,7 +97,7 @@ def _is_cell(label: Any) -> bool:
     return (
         isinstance(label, tuple | list)
         and len(label) == 2
-        and all(isinstance(x, int | np.integer) and abs(x) < 2**31 for x in label)
+        and all(isinstance(x, int | np.integer) and abs(int(x)) < 2**31 for x in label)
     )
 
 

@@ -65,7 +65,8 @@ class Follower:
 
     def exactly(self) -> tuple[float, float]:
         """Bound the policy's value by following every branch, for as long as there are few distinct beliefs."""
-        facts, mass, total, step = self.model.facts, sums(self.model.starts), 0.0, 0
+        facts, total, step = self.model.facts, 0.0, 0
+        mass: Any = sums(self.model.starts)
         beliefs, key = scaled(self.model.starts, 1 / mass), np.random.default_rng(0).random((facts.size, 2))
         while 0 < len(mass) <= MOST_BELIEFS and step < MOST_STEPS and not facts.late:
             if mass.sum() * np.ptp(self._rest(step)) < self.accuracy:
@@ -74,9 +75,8 @@ class Follower:
             total, mass, step = total + mass @ rewards, facts.discount * mass[parents] * chances, step + 1
             if step == facts.horizon:
                 return float(total + mass @ values), float(total + mass @ values)
-            _, kept, same = np.unique(
-                np.round(after @ key, 13), axis=0, return_index=True, return_inverse=True
-            )
+            keys: Floats = np.round(np.asarray(after @ key), 13)
+            _, kept, same = np.unique(keys, axis=0, return_index=True, return_inverse=True)
             beliefs, mass = after[kept], np.bincount(same.ravel(), mass, len(kept))
         low, high = (float(total + (mass.sum() and mass.sum() * rest)) for rest in self._rest(step))
         return low, high

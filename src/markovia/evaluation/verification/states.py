@@ -52,7 +52,8 @@ def _discounted(facts: Facts, rule: Sparse, values: Floats) -> Iterator[tuple[Ra
     def bounds(model: Facts, values: Floats) -> Range:
         return _by_residual(model, values, model.best(model.q(values)), np.inf)
 
-    chain, pairs = under(facts, rule), np.ravel(rule.argmax(axis=1))
+    chain = under(facts, rule)
+    pairs: Integers = np.ravel(rule.argmax(axis=1))
     yield bounds(chain, values), bounds(facts, values)
     earned = bounds(chain, values := exact(chain))
     while True:
@@ -97,7 +98,8 @@ def _with_stopping(facts: Facts) -> Facts:
 
 def _undiscounted(facts: Facts, rule: Sparse) -> Iterator[tuple[Range, Range]]:
     """Howard's policy iteration for several recurrent classes: first the gain, then the bias."""
-    size, chain, pairs = facts.size, under(facts, rule), np.ravel(rule.argmax(axis=1))
+    size, chain = facts.size, under(facts, rule)
+    pairs: Integers = np.ravel(rule.argmax(axis=1))
     earned = undiscounted_range(chain, long_run(chain))
     if facts.criterion == "total":
         place = pairs - np.searchsorted(facts.owners, np.arange(size))

@@ -98,7 +98,7 @@ class _Mixtures:
                 -wanting / unit,
                 np.pad(1.0 * (np.arange(len(scores))[:, None] == owners), ((0, 0), (0, 1))),
                 np.ones(len(scores)),
-                np.column_stack((np.append(np.zeros(count), -np.inf), np.full(count + 1, np.inf))),
+                [*[(0, None)] * count, (None, None)],
                 options={
                     "primal_feasibility_tolerance": 1e-10,
                     "dual_feasibility_tolerance": 1e-10,

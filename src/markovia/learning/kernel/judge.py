@@ -13,7 +13,7 @@ from markovia.models.arrays import Floats, Integers
 
 Actor = Callable[[Floats], Integers]
 
-_EPISODES = 64
+EPISODES = 64
 _EPISODES_ONE_BY_ONE = 4
 _MOST_STEPS = 1000
 
@@ -35,7 +35,7 @@ class Judge:
         """Return each policy's mean return."""
         if self.world.width > 1:
             random = np.random.default_rng(seed)
-            return self._run(actors, self.world.start(effort * _EPISODES, random), random)
+            return self._run(actors, self.world.start(effort * EPISODES, random), random)
         totals = np.zeros(len(actors))
         for (place, actor), episode in itertools.product(
             enumerate(actors), range(effort * _EPISODES_ONE_BY_ONE)

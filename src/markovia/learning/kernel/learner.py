@@ -9,7 +9,7 @@ import numpy as np
 
 from markovia.errors import MarkoviaError, plural
 from markovia.learning.batch import Layout
-from markovia.learning.kernel.judge import Actor, Judge, patient
+from markovia.learning.kernel.judge import EPISODES, Actor, Judge, patient
 from markovia.learning.kernel.sample import SCALINGS, Sample
 from markovia.learning.kernel.search import Candidate, Recipe, search
 from markovia.learning.kernel.stand_in import StandIn
@@ -85,14 +85,20 @@ class KernelLearner(Learner):
         if given is not None and own_scale is not None and width and sample_width:
             return Kernels(given, own_scale.copy(), float(width), float(sample_width)), (), True
         sample = Sample(log, self._sample_size, task)
-        kernels, complete = _Tuner(self, sample, log._layout, task, given, own_scale).best()
+        tuner = _Tuner(self, sample, log._layout, task, given, own_scale)
+        kernels, complete = tuner.best()
         archetypes = sample.origin + sample.unit * kernels.archetypes if given is None else given
         scale = sample.unit * kernels.scale if own_scale is None else own_scale.copy()
         constant = [name for name, varies in zip(log.variables, sample.varies, strict=True) if not varies]
-        notes = tuple(
-            f"the variable {name!r} is constant, so the policy does not depend on it." for name in constant
-        )
-        return replace(kernels, archetypes=archetypes, scale=scale), notes, complete
+        notes = [
+            f"The variable {name!r} is constant, so the policy does not depend on it." for name in constant
+        ]
+        if tuner.strays > 0.5:
+            notes.append(
+                f"On a simulator fitted to the log, {tuner.strays:.0%} of the policy's runs left the region that the "
+                "log covers. What happens there is unknown, so log some transitions there before relying on it."
+            )
+        return replace(kernels, archetypes=archetypes, scale=scale), tuple(notes), complete
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +154,7 @@ def as_points(points: Any, layout: Layout) -> Floats:
 def untried(policy: KernelPolicy) -> list[str]:
     """Return a note for each action that has no transitions."""
     actions = (policy._origin.actions[action] for action in np.flatnonzero(~policy._used.any(axis=1)))
-    return [f"the action {action!r} has no transitions, so the policy never takes it." for action in actions]
+    return [f"The action {action!r} has no transitions, so the policy never takes it." for action in actions]
 
 
 class _Tuner:
@@ -166,6 +172,7 @@ class _Tuner:
         self._learner, self._sample, self._layout = learner, sample, layout
         self._task = replace(task, budget=replace(task.budget, executor=None, pool=None))
         self._budget = task.budget
+        self.strays = 0.0  # The share of the best policy's simulated runs that leave the log's region.
         self._log = Transitions._of(layout, [sample.batch])
         self._given = None if given is None else sample.standard(given)
         if scale is not None:
@@ -189,7 +196,7 @@ class _Tuner:
             world = task.world
         scalable = np.flatnonzero(self._sample.varies & (len(self._scales) > 1))
         judge = Judge(world, task.discount, task.steps or world.steps)
-        return search(
+        best, complete = search(
             first,
             lambda recipe: recipe.varied(scalable, random),
             self._prepare,
@@ -197,6 +204,11 @@ class _Tuner:
             learner.trials,
             self._budget,
         )
+        if isinstance(world, StandIn):
+            before = world.lost
+            judge.scores([best.actor], 0)
+            self.strays = (world.lost - before) / EPISODES
+        return best.kernels, complete
 
     def _kernels(self, recipe: Recipe) -> Kernels:
         archetypes = self._given

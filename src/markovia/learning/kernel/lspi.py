@@ -13,11 +13,11 @@ from markovia.learning.batch import Batch
 from markovia.learning.kernel.learner import ArchetypeLearner
 from markovia.learning.kernel.sums import Kernels
 from markovia.learning.learner import Learned, Task
-from markovia.learning.tasks import in_order
 from markovia.learning.transitions import Transitions
 from markovia.models.arrays import Floats, as_count, as_number
 from markovia.policies.centres import scaled
 from markovia.policies.radial import RadialPolicy
+from markovia.solvers.tasks import in_order
 
 _MOST_WEIGHTS = 10_000
 _FEATURES_AT_ONCE = 1 << 20
@@ -65,7 +65,7 @@ class LSPI(ArchetypeLearner):
 
         def total(sums: Callable[..., Floats], *weights: Floats | None) -> Floats:
             return np.asarray(
-                sum(in_order(partial(sums, kernels, *weights), log._partitions(), task.executor))
+                sum(in_order(partial(sums, kernels, *weights), log._partitions(), executor=task.executor))
             )
 
         fixed = total(_fixed_sums)
@@ -86,7 +86,7 @@ class LSPI(ArchetypeLearner):
             policy=RadialPolicy(origin, kernels.archetypes, kernels.scale, kernels.width, weights, used),
             transitions=len(log),
             settings=kernels.settings() | {"iterations": count},
-            notes=() if settled else (f"the policy was still changing after {count} iterations.",),
+            notes=() if settled else (f"The policy was still changing after {count} iterations.",),
         )
 
 

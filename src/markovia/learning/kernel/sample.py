@@ -7,12 +7,12 @@ import numpy as np
 from markovia.errors import MarkoviaError
 from markovia.learning.batch import Batch
 from markovia.learning.learner import Task
-from markovia.learning.tasks import in_order
 from markovia.learning.transitions import Transitions
 from markovia.models.arrays import Floats, Integers, offsets
 from markovia.policies.centres import FAR, Centres
 from markovia.reduction.clustering import k_means
 from markovia.reduction.geometry import place
+from markovia.solvers.tasks import in_order
 
 SCALINGS = ("range", "deviation", "step")
 
@@ -87,7 +87,7 @@ def _drawn(log: Transitions, size: int, task: Task) -> Batch:
     edges = offsets(np.array([len(part) for part in parts]))
     shares = zip(parts, np.split(rows, np.searchsorted(rows, edges[1:-1])), edges, strict=False)
     wanted = ((part, share - first) for part, share, first in shares if len(share))
-    return Batch.join(list(in_order(_picked, wanted, task.executor)))
+    return Batch.join(list(in_order(_picked, wanted, executor=task.executor)))
 
 
 def _picked(wanted: tuple[Transitions, Integers]) -> Batch:

@@ -52,8 +52,8 @@ def search(
     judge: Judge,
     trials: int,
     budget: Budget,
-) -> tuple[Kernels, bool]:
-    """Return the best kernels of some trials, and whether there was time for them all."""
+) -> tuple[Candidate, bool]:
+    """Return the best of some trials, and whether there was time for them all."""
     tried: list[Candidate] = []
     seed = int(budget.random.integers(2**31))
 
@@ -71,7 +71,7 @@ def search(
                 brood.append(prepare(recipe))
         tried = sorted([*tried, *judged(brood, seed)], key=lambda candidate: -candidate.score)
     if budget.remaining <= 0:
-        return tried[0].kernels, False
+        return tried[0], False
     # The best of many scores is partly luck, so the leaders meet again from other starts.
     finalists = judged(tried[:_FINALISTS], seed + 1, _FINAL_EFFORT)
-    return max(finalists, key=lambda candidate: candidate.score).kernels, True
+    return max(finalists, key=lambda candidate: candidate.score), True

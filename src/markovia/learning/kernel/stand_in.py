@@ -81,6 +81,7 @@ class StandIn(World):
     """
 
     def __init__(self, sample: Batch, n_actions: int, discount: float, random: np.random.Generator) -> None:
+        self.lost = 0
         self._firsts, self._states = sample.states[sample.beginnings()], sample.states
         low = np.minimum(sample.states.min(axis=0), sample.next_states.min(axis=0))
         high = np.maximum(sample.states.max(axis=0), sample.next_states.max(axis=0))
@@ -109,6 +110,7 @@ class StandIn(World):
         like = self._urns.draw(self._tree.leaves(np.column_stack([following, states, actions])), random)
         ended = self._batch.terminated[like]
         lost = ~ended & (np.abs(following - self._middle) > self._reach).any(axis=1)
+        self.lost += int(lost.sum())
         return (
             following,
             self._batch.rewards[like] + lost * self._worst,

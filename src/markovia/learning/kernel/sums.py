@@ -13,11 +13,11 @@ import numpy as np
 from markovia.learning.batch import Batch, Layout
 from markovia.learning.kernel.models import solved
 from markovia.learning.learner import Learned
-from markovia.learning.tasks import in_order
 from markovia.learning.transitions import Transitions
 from markovia.models.arrays import Floats
 from markovia.policies.centres import Centres, scaled, sharpness
 from markovia.policies.kernel import KernelPolicy
+from markovia.solvers.tasks import in_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ class Sums:
 def summed(log: Transitions, kernels: Kernels, executor: Executor | None) -> Sums:
     """Sum each partition of a log apart, and add those up in order."""
     total = Sums(kernels, len(log._layout.actions))
-    for part in in_order(partial(_sum_partition, kernels), log._partitions(), executor):
+    for part in in_order(partial(_sum_partition, kernels), log._partitions(), executor=executor):
         total.merge(part)
     return total
 

@@ -20,9 +20,9 @@ from markovia.learning.batch import Batch, Layout, plain
 from markovia.learning.logs import cells
 from markovia.learning.logs.columns import Columns
 from markovia.learning.logs.table import Stretch, Table
-from markovia.learning.tasks import in_order
 from markovia.models.arrays import Floats
 from markovia.models.labels import Labels
+from markovia.solvers.tasks import in_order
 
 _EXACT = 2**53  # Beyond this, two identifiers can be the same float.
 _MISSING = re.compile(r"[-+]?(nan|inf(inity)?)|#?n/?a|null|none|<na>|#[a-z/0]+[!?]|[-?]", re.IGNORECASE)
@@ -109,7 +109,7 @@ def survey(
     reading = Reading()
     while True:
         found, counts = _Findings(), []
-        for result in in_order(partial(_survey, reading, discrete), stretches, executor):
+        for result in in_order(partial(_survey, reading, discrete), stretches, executor=executor):
             if isinstance(result, Reading):
                 reading = result
                 break
@@ -232,7 +232,7 @@ class _Inspection:
     def _look_for_labels(self, group: int, place: int, all_numbers: bool) -> None:
         table, coded = self.table, self.table.coded(place)
         if None in coded.cells:
-            return
+            raise MarkoviaError(cells.first_fault(table, place, coded, [coded.cells.index(None)], ""))
         if all_numbers or self._are_coordinates(place):
             odd = [at for at, cell in enumerate(coded.cells) if not all_numbers or _is_identifier(cell)]
         elif table.plain_numbers(place, ",") is not None and any("," in str(cell) for cell in coded.cells):

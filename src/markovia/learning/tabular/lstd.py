@@ -117,8 +117,8 @@ def _solve(matrix: Any, vector: Floats) -> Floats:
         # Least squares copes with features that repeat each other; scaling keeps their units from mattering.
         scales: Floats = np.sqrt(np.abs(np.diag(matrix)))
         scales[scales == 0] = 1
-        scaled: Floats = np.linalg.lstsq(matrix / np.outer(scales, scales), vector / scales, rcond=None)[0]
-        return scaled / scales
+        scaled = np.linalg.lstsq(matrix / np.outer(scales, scales), vector / scales, rcond=None)[0]
+        return np.asarray(scaled / scales)
     from scipy.sparse.linalg import splu
 
     try:
