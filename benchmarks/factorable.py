@@ -12,17 +12,20 @@ GOLF = mv.MDP(
 GOLF_VALUES = [0.624922, 0.656044, 0.780530, 0]
 
 
-def factorable(seed, states, actions, archetypes, kind="mixtures"):
+def factorable(seed, states, actions, representatives, kind="mixtures"):
     """Return a random MDP and the factors that it was made from.
 
-    Its rows are "mixtures" of the archetypes, "copies" of them, or mixtures with the "corners" among them.
+    Its rows are "mixtures" of the representatives, "copies" of them, or mixtures with the "corners" among them.
     """
     random = np.random.default_rng(seed)
-    shares = random.dirichlet(np.full(archetypes, 0.3), (actions, states))
+    shares = random.dirichlet(np.full(representatives, 0.3), (actions, states))
     if kind == "copies":
-        shares = np.eye(archetypes)[shares.argmax(axis=2)]
+        shares = np.eye(representatives)[shares.argmax(axis=2)]
     if kind != "mixtures":
-        shares[0, :archetypes] = np.eye(archetypes)
-    moves, rewards = random.dirichlet(np.full(states, 0.1), archetypes), random.normal(size=archetypes)
+        shares[0, :representatives] = np.eye(representatives)
+    moves, rewards = (
+        random.dirichlet(np.full(states, 0.1), representatives),
+        random.normal(size=representatives),
+    )
     model = mv.MDP(shares @ moves, (shares @ rewards).T, discount=0.95)
     return model, mv.reduction.Factorization(model, shares, moves, rewards)

@@ -12,13 +12,13 @@ from markovia.learning import KBSF, collect
 
 SIZES = (1_000_000, 3_000_000, 10_000_000)
 AT_ONCE = 1_000_000
-ARCHETYPES = 100
+REPRESENTATIVES = 100
 CART = mv.problems.pole_cart(1, hanging=True)
 
 
-def numpy_model(log, archetypes, scale, width, sample_width, batch=4096):
+def numpy_model(log, representatives, scale, width, sample_width, batch=4096):
     """Return KBSF's transitions and rewards, by action, from its defining sums in log space."""
-    centres, (count, _), actions = archetypes / scale, archetypes.shape, np.unique(log.actions)
+    centres, (count, _), actions = representatives / scale, representatives.shape, np.unique(log.actions)
     sums, top = np.zeros((len(actions), count, count + 2)), np.full((len(actions), count), -np.inf)
 
     def exponents(points, spread):
@@ -57,12 +57,12 @@ def write(path, size):
 
 def against_numpy():
     """Time the sums on a log in memory, with the settings that KBSF chose for it."""
-    header("Transitions", "Archetypes", "Markovia, s", "NumPy, s", "Ratio", "Models")
+    header("Transitions", "Representatives", "Markovia, s", "NumPy, s", "Ratio", "Models")
     log = collect(CART, transitions=AT_ONCE, seed=0)
-    for count in (ARCHETYPES, 250):
+    for count in (REPRESENTATIVES, 250):
         chosen = mv.learn(log, KBSF(count, trials=1), discount=0.99)
         settings = {name: chosen.settings[name] for name in ("scale", "width", "sample_width")}
-        points = chosen.policy.archetypes
+        points = chosen.policy.representatives
         ours = [timed(mv.learn, log, KBSF(points, **settings), discount=0.99) for _ in range(3)]
         theirs = [timed(numpy_model, log, points, **settings, batch=batch) for batch in (256, 1024, 4096)]
         moves = np.array([matrix.toarray()[:-1] for matrix in ours[0][0].model.transitions])
@@ -79,7 +79,9 @@ def run(options):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "log.parquet")
             measure(sys.executable, "-m", __name__, path, size)
-            fields, process = markovia("learn", path, "--discount", 0.99, "--representatives", ARCHETYPES)
+            fields, process = markovia(
+                "learn", path, "--discount", 0.99, "--representatives", REPRESENTATIVES
+            )
         now = size, sum(fields["seconds"].values())
         slope = before and (now[1] - before[1]) / (now[0] - before[0]) * 1e6
         row(f"{size:,}", *fields["seconds"].values(), slope, process.megabytes)

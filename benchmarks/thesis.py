@@ -41,12 +41,12 @@ POLE_CASES = [
 
 def exact():
     """Reduce the golf chain, and solve models that have an exact factorization."""
-    header("Model", "Archetypes", "Largest error in a value", "Answer")
+    header("Model", "Representatives", "Largest error in a value", "Answer")
     golf = factorize(GOLF, tolerance=1e-9, method="convex-hull")
     error = float(np.abs(golf.values() - GOLF_VALUES).max())
     row(
         "Golf chain, against its six printed digits",
-        len(golf.archetypes),
+        len(golf.representatives),
         error,
         verdict(error < 1e-6, "golf"),
     )

@@ -44,7 +44,7 @@ def kbsf(environment, seed, settings, count):
 
 
 def lspi(environment, seed, settings, count):
-    """Run LSPI for at most 15 iterations, on archetypes placed as for KBSF."""
+    """Run LSPI for at most 15 iterations, on representatives placed as for KBSF."""
     return _learned(environment, seed, LSPI(count, scale=settings[:-1], width=1, ridge=settings[-1]))
 
 
@@ -87,7 +87,7 @@ def _cell_model(environment, seed, side):
 
 
 def on_cells(environment, seed, settings, side, count=None):
-    """Run policy iteration on a grid or, with a `count` of archetypes, PISF-S. The widths are in cells."""
+    """Run policy iteration on a grid or, with a `count` of representatives, PISF-S. The widths are in cells."""
     model, grid, cells, visits, layout = _cell_model(environment, seed, side)
     method = "policy-iteration"
     if count is not None:
@@ -103,7 +103,7 @@ def on_cells(environment, seed, settings, side, count=None):
 
 
 def by_default(environment, seed, settings, count):
-    """Run KBSF with nothing but the log and the number of archetypes: it chooses the rest itself."""
+    """Run KBSF with nothing but the log and the number of representatives: it chooses the rest itself."""
     return _learned(environment, seed, KBSF(count))
 
 

@@ -170,7 +170,7 @@ class Centres:
         rewards: _Floats,
         terminated: _Flags,
         sample_sharpness: float,
-        archetype_sharpness: float,
+        representative_sharpness: float,
         sums: _Floats,
         closest: _Floats,
         /,

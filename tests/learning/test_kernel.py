@@ -60,7 +60,7 @@ def test_kbrl_is_the_fixed_point_of_its_kernel_backup(neighbours):
 
 
 def test_lspi_ends_at_the_least_squares_fixed_point_of_its_own_policy():
-    learned = mv.learn(LOG, LSPI(POINTS, scale=SCALE, width=0.1, iterations=50), discount=0.7)
+    learned = mv.learn(LOG, LSPI(POINTS, scale=SCALE, width=0.1, max_iterations=50), discount=0.7)
     assert not learned.notes
 
     def features(states, actions):
@@ -112,7 +112,7 @@ def test_the_saved_arrays_are_enough_to_act(tmp_path):
     policy = mv.learn(LOG, FIXED, discount=0.99).policy
     mv.save(policy, tmp_path / "policy.npz")
     with np.load(tmp_path / "policy.npz") as saved:
-        scores = weights(PROBES, saved["archetypes"], saved["width"]) @ saved["values"].T
+        scores = weights(PROBES, saved["representatives"], saved["width"]) @ saved["values"].T
     assert scores.argmax(axis=1).tolist() == policy.actions(PROBES)
     assert mv.load_policy(tmp_path / "policy.npz").actions(PROBES) == policy.actions(PROBES)
 
@@ -131,13 +131,17 @@ def test_a_refused_batch_changes_nothing():
     assert agent.result().transitions == len(LOG)
 
 
-def test_the_online_agent_adds_archetypes_and_improves():
-    agent = OnlineKBSF(KBSF(40, trials=1), discount=0.995, max_representatives=120, seed=0)
-    learned = agent.interact(CAR, rounds=6, transitions=4000)
-    assert 40 < len(learned.policy.archetypes) <= 120
-    assert steps(learned.policy) < 100
-    assert learned.curve.lengths[-20:].mean() < learned.curve.lengths[:20].mean()
-    assert len(agent.add_representatives([[0, 0]]).policy.archetypes) == len(learned.policy.archetypes) + 1
+def test_the_online_agent_adds_representatives_and_improves():
+    cart = mv.problems.pole_cart(hanging=True, steps=300)
+    agent = OnlineKBSF(KBSF(40, trials=1), discount=0.99, max_representatives=60, seed=0)
+    learned = agent.interact(cart, rounds=8, transitions=4000)
+    assert 40 < len(learned.policy.representatives) <= 60
+    assert rollout(cart, learned.policy, seed=0).lengths.mean() > 1.5 * rollout(cart, seed=0).lengths.mean()
+    assert learned.curve.lengths.sum() <= learned.transitions == 32_000
+    assert (
+        len(agent.add_representatives([[0] * 4]).policy.representatives)
+        == len(learned.policy.representatives) + 1
+    )
 
 
 @pytest.mark.parametrize("method", [KBSF, KBRL, LSPI])

@@ -96,7 +96,7 @@ def test_the_bound_holds_where_proposition_3_2_fails():
 @pytest.mark.parametrize("method", ["k-means", "k-medoids", "convex-hull"])
 def test_growth_finds_the_number_of_distinct_rows(method):
     factors = factorize(factorable(1, 40, 3, 7, "copies")[0], tolerance=1e-6, method=method)
-    assert len(factors.archetypes) == 7
+    assert len(factors.representatives) == 7
     assert factors.error_bound <= 1e-6
 
 
@@ -104,7 +104,7 @@ def test_growth_finds_the_number_of_distinct_rows(method):
 def test_growth_meets_any_tolerance_or_says_so(method):
     chain = stochastic(np.random.default_rng(0), 6, 6)
     assert factorize(chain, tolerance=1e-9, method=method).transition_error <= 1e-9
-    with pytest.warns(mv.MarkoviaWarning, match="with all 2 archetypes the error is"):
+    with pytest.warns(mv.MarkoviaWarning, match="with all 2 representatives the error is"):
         factorize(chain, 2, tolerance=1e-9, method=method)
 
 
@@ -152,8 +152,8 @@ TWO = mv.MDP([np.eye(2)] * 2, [[0, 1], [2, 3]], discount=0.5)
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: factorize(GOLF, 5), r"more archetypes \(5\) than states \(4\)"),
-        (lambda: factorize(GOLF), "number of archetypes, or a tolerance"),
+        (lambda: factorize(GOLF, 5), r"more representatives \(5\) than states \(4\)"),
+        (lambda: factorize(GOLF), "number of representatives, or a tolerance"),
         (lambda: factorize(GOLF, 0), "at least 1"),
         (lambda: factorize(GOLF, tolerance=-1), "cannot be negative"),
         (lambda: factorize(GOLF, 2, method="kmeans"), "Did you mean 'k-means'"),
@@ -165,11 +165,14 @@ TWO = mv.MDP([np.eye(2)] * 2, [[0, 1], [2, 3]], discount=0.5)
         (lambda: factorize(GOLF, 2).recover([1, 2, 3]), "small model has 2 states"),
         (lambda: Factorization(TWO, np.eye(2), np.eye(2)), r"memberships have shape \(1, 2, 2\)"),
         (lambda: Factorization(np.eye(2), [[1, 1], [0, 1]], np.eye(2)), "in state 0 sum to 2"),
-        (lambda: Factorization(np.eye(2), np.eye(2), [[1, 0], [2, -1]]), "archetype 1 include -1"),
-        (lambda: Factorization(np.eye(2), np.eye(2), np.eye(2), [0, np.nan]), "archetype 1 must be finite"),
+        (lambda: Factorization(np.eye(2), np.eye(2), [[1, 0], [2, -1]]), "representative 1 include -1"),
+        (
+            lambda: Factorization(np.eye(2), np.eye(2), np.eye(2), [0, np.nan]),
+            "representative 1 must be finite",
+        ),
         (lambda: mv.solve(TWO, PISF(factorize(GOLF, 2))), "of another model"),
-        (lambda: mv.solve(TWO, PISF(archetypes=9)), "more archetypes"),
-        (lambda: PISF(3), "use archetypes="),
+        (lambda: mv.solve(TWO, PISF(representatives=9)), "more representatives"),
+        (lambda: PISF(3), "use representatives="),
     ],
 )
 def test_bad_input_is_named(call, message):

@@ -39,6 +39,6 @@ def test_a_cycle_is_detected_and_its_best_policy_returned():
 
 def test_a_settled_policy_needs_no_warning_and_the_default_grows_until_it_converges():
     model = factorable(4, 60, 2, 6, "copies")[0]
-    rough, grown = mv.solve(model, PISF(archetypes=1)), mv.solve(model, "pisf")
+    rough, grown = mv.solve(model, PISF(representatives=1)), mv.solve(model, "pisf")
     assert (rough.status, grown.status) == ("stalled", "converged")
     assert rough.lower <= grown.lower <= grown.upper <= rough.upper

@@ -20,7 +20,7 @@ SHAPES = {
 
 
 def shares_of(factors):
-    return np.column_stack([factors.recover(unit) for unit in np.eye(len(factors.archetypes))])
+    return np.column_stack([factors.recover(unit) for unit in np.eye(len(factors.representatives))])
 
 
 @pytest.mark.parametrize("neighbours", [None, 2])
@@ -60,20 +60,20 @@ def test_a_narrow_kernel_gives_each_state_to_the_nearest(kernel):
 def test_units_and_constant_columns_do_not_matter(placement):
     other = np.column_stack([POINTS * [1e6, 1e-3] + 5, np.full(12, 7)])
     one, two = (factorize_states(MODEL, 4, points=x, placement=placement) for x in (POINTS, other))
-    assert one.archetypes == two.archetypes
+    assert one.representatives == two.representatives
     assert shares_of(one) == pytest.approx(shares_of(two), abs=1e-6)
 
 
 def test_the_most_visited_states_and_duplicate_points():
-    assert factorize_states(MODEL, 2, points=POINTS, visits=np.arange(12) % 7).archetypes == [5, 6]
-    assert len(factorize_states(MODEL, 5, points=np.arange(12) % 2).archetypes) == 2
+    assert factorize_states(MODEL, 2, points=POINTS, visits=np.arange(12) % 7).representatives == [5, 6]
+    assert len(factorize_states(MODEL, 5, points=np.arange(12) % 2).representatives) == 2
 
 
 def test_any_metric_on_any_labels():
     words = ["aaa", "aab", "aba", "zzz", "zzy", "zyz"]
     model = mv.MDP([np.eye(6)], np.arange(6), discount=0.5, states=words)
     factors = factorize_states(model, 2, metric=lambda x, y: sum(a != b for a, b in zip(x, y, strict=True)))
-    assert factors.archetypes == ["aaa", "zzz"]
+    assert factors.representatives == ["aaa", "zzz"]
 
 
 def test_terminal_states_and_withheld_actions_are_kept():
@@ -85,7 +85,7 @@ def test_terminal_states_and_withheld_actions_are_kept():
     mask = np.column_stack([np.ones(12), np.isin(np.arange(12), [2, 3])]).astype(bool)
     model = mv.MDP(MODEL.transitions, MODEL.rewards, discount=0.8, available=mask)
     factors = factorize_states(model, CHOSEN, points=POINTS)
-    assert factors.archetypes == sorted([2, *CHOSEN])
+    assert factors.representatives == sorted([2, *CHOSEN])
     assert factors.memberships[1].sum(axis=1) == pytest.approx(1.0 * mask[:, 1])
 
 
@@ -97,9 +97,9 @@ def test_growth_ends_with_an_exact_factorization():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"archetypes": 13}, r"more archetypes \(13\) than states \(12\)"),
-        ({"archetypes": [40]}, "unknown state 40"),
-        ({"archetypes": []}, "must include a state"),
+        ({"representatives": 13}, r"more representatives \(13\) than states \(12\)"),
+        ({"representatives": [40]}, "unknown state 40"),
+        ({"representatives": []}, "must include a state"),
         ({"points": POINTS[:5]}, "one point for each of the 12 states"),
         ({"points": np.where(np.arange(12) == 3, np.nan, 1)}, "point of state 3"),
         ({"kernel": "gauss"}, "Did you mean 'gaussian'"),
@@ -114,4 +114,4 @@ def test_growth_ends_with_an_exact_factorization():
 )
 def test_bad_input_is_named(changes, message):
     with pytest.raises(mv.MarkoviaError, match=message):
-        factorize_states(MODEL, **{"archetypes": 3, "points": POINTS} | changes)
+        factorize_states(MODEL, **{"representatives": 3, "points": POINTS} | changes)

@@ -110,7 +110,7 @@ def test_learning_curves(ax):
     assert ax.get_legend().get_texts()[0].get_text() == "_mine"
 
 
-def test_a_continuous_policy_with_its_archetypes(ax):
+def test_a_continuous_policy_with_its_representatives(ax):
     origin = feature_origin(["x", "y", "z"], Labels("action", ["a", "b"]), 0.9)
     points = np.array([[0.0, 0, 0], [1, 0, 4]])
     policy = KernelPolicy(origin, points, np.ones(3), 0.1, np.eye(2), np.ones((2, 2), dtype=bool))

@@ -71,7 +71,7 @@ def read_policy(source: Source, model: Model) -> Policy:
     ]
     actions = np.array([action for group in groups for action, _ in group], dtype=np.int32)
     floor = min(max(value_range(model)[0], -1e300), *(float(block.values.min()) for block in blocks))
-    return AlphaVectorPolicy.of(
+    return AlphaVectorPolicy._of(
         model, [VectorSet(model.n_states, blocks, floor, actions, Successors.none(len(actions)))]
     )
 

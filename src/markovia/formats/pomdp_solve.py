@@ -72,7 +72,7 @@ def read_policy(source: Source, model: Model) -> AlphaVectorPolicy | ControllerP
         np.array(actions, dtype=np.int32),
     )
     stage = VectorSet(model.n_states, [block], float(values.min()), taken, Successors.none(len(taken)))
-    return AlphaVectorPolicy.of(model, [stage])
+    return AlphaVectorPolicy._of(model, [stage])
 
 
 def _read_graph(source: Source, model: HiddenModel, lines: list[tuple[int, list[str]]]) -> ControllerPolicy:

@@ -98,7 +98,7 @@ class CrossEntropy(Learner):
         The policies in a generation.
     elite
         The share of them that is kept.
-    trials
+    episodes
         The episodes that judge each policy: by default 16, and 1 in an environment with no batch form.
     """
 
@@ -107,14 +107,14 @@ class CrossEntropy(Learner):
     generations: int = 30
     population: int = 50
     elite: float = 0.2
-    trials: int | None = None
+    episodes: int | None = None
 
     def __post_init__(self) -> None:
         as_count(self.generations, "the number of generations")
         as_count(self.population, "the population", least=2)
         fraction(self.elite, "the elite")
-        if self.trials is not None:
-            as_count(self.trials, "the number of trials")
+        if self.episodes is not None:
+            as_count(self.episodes, "the number of episodes")
 
     def _learn(self, task: Task) -> Learned:
         world, random = task.acting(self.name), task.random
@@ -141,7 +141,7 @@ class CrossEntropy(Learner):
     def _judge(self, family: _Linear | _Tabular, candidates: Floats, task: Task, pace: Pace) -> Floats | None:
         """Return each candidate's discounted return; None if a limit is reached first."""
         world, random, size = task.acting(self.name), task.random, len(candidates)
-        trials = self.trials or (16 if world.width > 1 else 1)
+        trials = self.episodes or (16 if world.width > 1 else 1)
         owners = np.tile(np.arange(size), trials)
         if len(owners) > pace.episodes_left:
             return None

@@ -32,7 +32,7 @@ class AlphaVectorPolicy(Policy):
         self._origin, self._stages, self._openings = origin, tuple(stages), openings
 
     @classmethod
-    def of(cls, model: HiddenModel, stages: Sequence[VectorSet]) -> Self:
+    def _of(cls, model: HiddenModel, stages: Sequence[VectorSet]) -> Self:
         """Return the policy of some vectors for a model."""
         visible = np.flatnonzero(model.start.reshape(model._n_visible, -1).any(axis=1))
         return cls(Origin.of(model), stages, stages[-1].best(model._first_beliefs(visible))[0])

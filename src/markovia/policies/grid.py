@@ -43,7 +43,7 @@ class GridPolicy(FeaturePolicy):
         self._by_cell = dict(zip(map(tuple, cells.tolist()), actions.tolist(), strict=True))
 
     @property
-    def centres(self) -> Floats:
+    def representatives(self) -> Floats:
         """The centre of each cell that was met, in the order of the result's `states`."""
         return self._grid.low + (self._cells + 0.5) * self._grid.widths
 

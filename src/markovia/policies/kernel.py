@@ -1,4 +1,4 @@
-"""Policies that weigh the values of nearby archetypes."""
+"""Policies that weigh the values of nearby representatives."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -20,28 +20,31 @@ class KernelPolicy(FeaturePolicy):
 
     Attributes
     ----------
-    archetypes
+    representatives
         The points that hold values, in the variables' own units: one row each.
     scale, width
         A point at distance d, once each variable is divided by its scale, weighs exp(-d ** 2 / (2 * width ** 2)).
     """
 
     _kind = "kernel"
+    representatives: Floats
+    scale: Floats
+    width: float
 
     def __init__(
         self,
         origin: Origin,
-        archetypes: Floats,
+        representatives: Floats,
         scale: Floats,
         width: float,
         values: Floats,
         used: Flags,
         neighbours: int = 0,
     ) -> None:
-        """`values` and `used` are by action and archetype. An action that uses none is never taken."""
-        self._origin, self.archetypes, self.scale, self.width = origin, archetypes, scale, width
+        """`values` and `used` are by action and representative. An action that uses none is never taken."""
+        self._origin, self.representatives, self.scale, self.width = origin, representatives, scale, width
         self._values, self._used, self._neighbours = values, used, neighbours
-        freeze(archetypes, scale, values, used)
+        freeze(representatives, scale, values, used)
 
     def q_values(self, states: Any, /) -> Floats:
         """Return the estimated value, or cost, of each action in each state; NaN for one that was never tried."""
@@ -50,14 +53,14 @@ class KernelPolicy(FeaturePolicy):
 
     @cached_property
     def _groups(self) -> list[tuple[list[int], Centres, Floats]]:
-        """The actions that share their archetypes, with those and their values."""
+        """The actions that share their representatives, with those and their values."""
         sharing: dict[bytes, list[int]] = {}
         for action in np.flatnonzero(self._used.any(axis=1)).tolist():
             sharing.setdefault(self._used[action].tobytes(), []).append(action)
         return [
             (
                 actions,
-                Centres(scaled(self.archetypes[self._used[actions[0]]], self.scale)),
+                Centres(scaled(self.representatives[self._used[actions[0]]], self.scale)),
                 np.ascontiguousarray(self._values[actions][:, self._used[actions[0]]]),
             )
             for actions in sharing.values()
@@ -82,7 +85,7 @@ class KernelPolicy(FeaturePolicy):
 
     def _arrays(self) -> dict[str, NDArray[Any]]:
         return {
-            "archetypes": self.archetypes,
+            "representatives": self.representatives,
             "scale": self.scale,
             "width": np.array(self.width),
             "values": self._values,
@@ -93,16 +96,16 @@ class KernelPolicy(FeaturePolicy):
     @classmethod
     def _from_arrays(cls, origin: Origin, arrays: Mapping[str, NDArray[Any]]) -> Self:
         demand(origin.kind == KIND and len(origin.states), "bad header")
-        archetypes = stored(arrays, "archetypes", None, len(origin.states))
+        representatives = stored(arrays, "representatives", None, len(origin.states))
         scale, width = stored(arrays, "scale", len(origin.states)), float(stored(arrays, "width"))
-        values = stored(arrays, "values", len(origin.actions), len(archetypes))
+        values = stored(arrays, "values", len(origin.actions), len(representatives))
         used, neighbours = arrays["used"], arrays["neighbours"]
         demand(scale.min() > 0 and width > 0, "a scale or the width is not positive")
         demand(np.abs(values).max() < 1e200, "bad values")
         demand(used.dtype == bool and used.shape == values.shape and used.any(), "bad used")
         demand(neighbours.shape == () and within(neighbours, 0, 2**31), "bad neighbours")
-        return cls(origin, archetypes, scale, width, values, used, int(neighbours))
+        return cls(origin, representatives, scale, width, values, used, int(neighbours))
 
     def __repr__(self) -> str:
-        count = plural(len(self.archetypes), "archetype")
+        count = plural(len(self.representatives), "representative")
         return f"<a {self._kind} policy with {count} over ({', '.join(self.variables)})>"

@@ -48,8 +48,8 @@ def policy_table(policy: Policy, most: int) -> Table:
 
 
 def points_of(policy: FeaturePolicy) -> Floats | None:
-    """Return a policy's archetypes, or its cells' centres, if it has any."""
-    return getattr(policy, "archetypes", getattr(policy, "centres", None))
+    """Return a policy's representatives, or its cells' centres, if it has any."""
+    return getattr(policy, "representatives", None)
 
 
 def state_table(

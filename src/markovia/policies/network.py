@@ -55,7 +55,7 @@ class Inputs:
 class NetworkPolicy(Policy):
     """Takes the action whose estimated value is best. The estimates prove nothing.
 
-    `action` and `estimates` take what the networks were trained on: a belief; a list of (action, observation)
+    `action` and `action_values` take what the networks were trained on: a belief; a list of (action, observation)
     pairs, oldest first; or a belief with, if there is one, the `last` such pair.
     """
 
@@ -82,7 +82,7 @@ class NetworkPolicy(Policy):
         window = window_of(origin, history, inputs.length, True) if inputs.length else np.zeros(0, dtype=int)
         return np.ravel(self._q(sparse.csr_array(belief[None]), window[None]))
 
-    def estimates(self, x: Any, /, *, last: Any = None) -> dict[Any, float]:
+    def action_values(self, x: Any, /, *, last: Any = None) -> dict[Any, float]:
         """Return each action's estimated value, in the model's own sign."""
         return dict(
             zip(self._origin.actions, (self._origin.sign * self._q_at(x, last)).tolist(), strict=True)

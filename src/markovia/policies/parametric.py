@@ -15,6 +15,8 @@ class LinearPolicy(FeaturePolicy):
     """Takes the action with the highest score in `state @ weights + offsets`."""
 
     _kind = "linear"
+    weights: Floats
+    offsets: Floats
 
     def __init__(self, origin: Origin, weights: Floats, offsets: Floats) -> None:
         self._origin, self.weights, self.offsets = origin, weights, offsets

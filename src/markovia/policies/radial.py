@@ -6,7 +6,7 @@ from markovia.policies.kernel import KernelPolicy
 class RadialPolicy(KernelPolicy):
     """Acts as a `KernelPolicy` does, on fitted weights of normalised Gaussian features.
 
-    A weight is a coefficient of a least-squares fit, and need not be near the value of its archetype.
+    A weight is a coefficient of a least-squares fit, and need not be near the value of its representative.
     """
 
     _kind = "radial"

@@ -1,11 +1,11 @@
-"""Sharing each state among the archetypes, by its distances to them."""
+"""Sharing each state among the representatives, by its distances to them."""
 
 import numpy as np
 
 from markovia.models.arrays import EPSILON, Floats
 
 KERNELS = ("gaussian", "uniform", "linear", "epanechnikov", "fuzzy")
-# The default widths, as multiples of the archetypes' spacing.
+# The default widths, as multiples of the representatives' spacing.
 WIDTHS = {"gaussian": 1 / 3, "uniform": 0.7, "linear": 1.0, "epanechnikov": 0.85}
 FUZZINESS = 1.5
 

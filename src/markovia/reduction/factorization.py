@@ -44,16 +44,16 @@ from markovia.solvers.mdp.method import Problem
 
 @dataclass(frozen=True)
 class Grouping:
-    """Archetypes that stand for whole states: each owns one row of K for each of its actions."""
+    """Representatives that stand for whole states: each owns one row of K for each of its actions."""
 
     labels: Labels
-    memberships: Sparse  # States by archetypes.
+    memberships: Sparse  # States by representatives.
     owners: Integers
     actions: Integers
 
 
 class Factorization:
-    """Archetypes whose mixtures come close to a model's transitions and rewards.
+    """Representatives whose mixtures come close to a model's transitions and rewards.
 
     `factorize` and `factorize_states` find one. Construct one to use factors of your own.
 
@@ -62,12 +62,12 @@ class Factorization:
     model
         An `MDP` with a discount below 1 or the average criterion, or the matrix of a Markov chain.
     memberships
-        D: for each action, a stochastic matrix from the states to the archetypes. A single matrix will do for a
+        D: for each action, a stochastic matrix from the states to the representatives. A single matrix will do for a
         single action. A terminal state uses its row for the first action.
     transitions
-        K: a stochastic matrix from the archetypes to the states.
+        K: a stochastic matrix from the representatives to the states.
     rewards
-        The reward, or cost, of each archetype. The default is 0.
+        The reward, or cost, of each representative. The default is 0.
 
     Examples
     --------
@@ -83,11 +83,11 @@ class Factorization:
 
     def __init__(self, model: Any, memberships: Any, transitions: Any, rewards: Any = None) -> None:
         self._model = model = as_model(model)
-        self._transitions = as_sparse(transitions, "the archetypes' transitions").copy()
+        self._transitions = as_sparse(transitions, "the representatives' transitions").copy()
         count, pairs = self._transitions.shape[0], model._pairs
         single = sparse.issparse(memberships) or _is_matrix(memberships)
         matrices = one_per_action([memberships] if single else memberships, "memberships")
-        given = np.zeros(count) if rewards is None else as_floats(rewards, "the archetypes' rewards")
+        given = np.zeros(count) if rewards is None else as_floats(rewards, "the representatives' rewards")
         for what, found, needed in (
             ("transitions", self._transitions.shape, (max(count, 1), model.n_states)),
             ("memberships", (len(matrices), *matrices[0].shape), (model.n_actions, model.n_states, count)),
@@ -97,7 +97,7 @@ class Factorization:
                 raise MarkoviaError(f"the {what} have shape {found}, but this model needs {needed}.")
         if not (np.abs(given) <= LARGEST_REWARD).all():
             raise MarkoviaError(
-                f"the reward of archetype {np.argmin(np.abs(given) <= LARGEST_REWARD)} must be finite."
+                f"the reward of representative {np.argmin(np.abs(given) <= LARGEST_REWARD)} must be finite."
             )
         stacked = sparse.csr_array(sparse.vstack(matrices))
         self._memberships = stacked[pairs.actions.astype(np.int64) * model.n_states + pairs.states]
@@ -108,7 +108,9 @@ class Factorization:
             return Row(f"the memberships of action {action!r} in state {state!r}")
 
         notes = normalise_rows(self._memberships, describe)
-        notes += normalise_rows(self._transitions, lambda row: Row(f"the transitions of archetype {row}"))
+        notes += normalise_rows(
+            self._transitions, lambda row: Row(f"the transitions of representative {row}")
+        )
         for note in notes:
             warn(note)
 
@@ -128,9 +130,9 @@ class Factorization:
         return self
 
     @property
-    def archetypes(self) -> Sequence[Any]:
-        """The archetypes' labels: states, where they were chosen among the states, or else numbers."""
-        return self._grouping.labels if self._grouping else Labels("archetype", len(self._rewards))
+    def representatives(self) -> Sequence[Any]:
+        """The representatives' labels: states, where they were chosen among the states, or else numbers."""
+        return self._grouping.labels if self._grouping else Labels("representative", len(self._rewards))
 
     @property
     def memberships(self) -> list[Sparse]:
@@ -142,7 +144,7 @@ class Factorization:
 
     @property
     def transitions(self) -> Sparse:
-        """K. Factorized action by action, an archetype has a row for each of its actions."""
+        """K. Factorized action by action, a representative has a row for each of its actions."""
         return self._transitions.copy()
 
     @property
@@ -260,7 +262,7 @@ class Factorization:
         return self._memberships
 
     def __repr__(self) -> str:
-        count = plural(len(self.archetypes), "archetype")
+        count = plural(len(self.representatives), "representative")
         return f"<Factorization of {plural(self._model.n_states, 'state')} into {count}>"
 
 

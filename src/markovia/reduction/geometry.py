@@ -1,4 +1,4 @@
-"""Points in a state space: their scale, their spacing, and where to put archetypes among them."""
+"""Points in a state space: their scale, their spacing, and where to put representatives among them."""
 
 import math
 
@@ -25,7 +25,7 @@ def snapped(points: Floats) -> Floats:
 
 
 def place(points: Floats, count: int, placement: str, random: np.random.Generator) -> Floats:
-    """Return up to `count` distinct archetypes for some points."""
+    """Return up to `count` distinct representatives for some points."""
     from scipy.spatial.distance import cdist
 
     if placement == "grid":

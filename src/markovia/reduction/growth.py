@@ -1,4 +1,4 @@
-"""Choosing the number of archetypes."""
+"""Choosing the number of representatives."""
 
 from collections.abc import Callable
 
@@ -8,17 +8,17 @@ from markovia.reduction.factorization import Factorization
 
 
 def sized(
-    make: Callable[[int], Factorization], archetypes: object, tolerance: object, most: int, noun: str
+    make: Callable[[int], Factorization], representatives: object, tolerance: object, most: int, noun: str
 ) -> Factorization:
     """Make a factorization of a given size, or grow one up to that size until its error is within tolerance.
 
     The size doubles until the error is met, and the last interval is then halved.
     """
-    if archetypes is None and tolerance is None:
-        raise MarkoviaError("give the number of archetypes, or a tolerance for them to meet.")
-    limit = most if archetypes is None else as_count(archetypes, "the number of archetypes")
+    if representatives is None and tolerance is None:
+        raise MarkoviaError("give the number of representatives, or a tolerance for them to meet.")
+    limit = most if representatives is None else as_count(representatives, "the number of representatives")
     if limit > most:
-        raise MarkoviaError(f"there are more archetypes ({limit:,}) than {noun} ({most:,}).")
+        raise MarkoviaError(f"there are more representatives ({limit:,}) than {noun} ({most:,}).")
     if tolerance is None:
         return make(limit)
     allowed = as_number(tolerance, "the tolerance")
@@ -28,7 +28,7 @@ def sized(
     while _error(best := make(enough)) > allowed:
         if enough == limit:
             warn(
-                f"with all {limit:,} archetypes the error is {_error(best):.3g}, where the tolerance is {allowed:g}."
+                f"with all {limit:,} representatives the error is {_error(best):.3g}, above the tolerance {allowed:g}."
             )
             return best
         too_few, enough = enough, min(2 * enough, limit)

@@ -1,4 +1,4 @@
-"""Archetypes that are corners of the rows' convex hull."""
+"""Representatives that are corners of the rows' convex hull."""
 
 import heapq
 

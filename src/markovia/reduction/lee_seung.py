@@ -27,32 +27,34 @@ def onto_simplex(rows: Floats) -> Floats:
 def lee_seung(
     rows: Sparse, count: int, distributions: Sequence[slice], random: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Return stochastic weights and archetypes whose product is near some rows with no negative entry.
+    """Return stochastic weights and representatives whose product is near some rows with no negative entry.
 
-    Each of the `distributions` is a range of columns that sums to 1 in every archetype.
+    Each of the `distributions` is a range of columns that sums to 1 in every representative.
     """
     if count * sum(rows.shape) > _MOST_ENTRIES:
         raise MarkoviaError(
             f"the factors of 'lee-seung' are dense, and would have {count * sum(rows.shape):,} entries. "
-            "Use fewer archetypes, or 'k-means'."
+            "Use fewer representatives, or 'k-means'."
         )
     weights = random.dirichlet(np.ones(count), rows.shape[0])
-    archetypes = random.random((count, rows.shape[1]))
+    representatives = random.random((count, rows.shape[1]))
     for part in distributions:
-        archetypes[:, part] /= archetypes[:, part].sum(axis=1, keepdims=True)
+        representatives[:, part] /= representatives[:, part].sum(axis=1, keepdims=True)
     columns, size = rows.T.tocsr(), float(rows.data @ rows.data)
-    best, least, idle = (weights, archetypes), np.inf, 0
+    best, least, idle = (weights, representatives), np.inf, 0
     for _ in range(_ITERATIONS):
-        weights = onto_simplex(_scaled(weights, rows @ archetypes.T, weights @ (archetypes @ archetypes.T)))
+        weights = onto_simplex(
+            _scaled(weights, rows @ representatives.T, weights @ (representatives @ representatives.T))
+        )
         overlaps, gram = (columns @ weights).T, weights.T @ weights
-        archetypes = _scaled(archetypes, overlaps, gram @ archetypes)
+        representatives = _scaled(representatives, overlaps, gram @ representatives)
         for part in distributions:
-            archetypes[:, part] = onto_simplex(archetypes[:, part])
+            representatives[:, part] = onto_simplex(representatives[:, part])
         # The projections can raise the error, so the last factors need not be the best.
-        error = size + float((archetypes * (gram @ archetypes - 2 * overlaps)).sum())
+        error = size + float((representatives * (gram @ representatives - 2 * overlaps)).sum())
         idle = 0 if error < least * (1 - 1e-6) else idle + 1
         if error < least:
-            best, least = (weights, archetypes), error
+            best, least = (weights, representatives), error
         if idle == _PATIENCE:
             break
     return best

@@ -30,7 +30,7 @@ _MOST_GROWN = 512
 
 @dataclass(frozen=True)
 class PISF(Method):
-    """Policy iteration that evaluates each policy on a few archetypes, and improves it on the whole model.
+    """Policy iteration that evaluates each policy on a few representatives, and improves it on the whole model.
 
     The bounds come from the model's own Bellman residual, so they hold however rough the factorization is. An exact
     one gives an optimal policy. With any other the policies may cycle: that is detected, and the policy of the
@@ -40,14 +40,14 @@ class PISF(Method):
     ----------
     factorization
         From `factorize` or `factorize_states`.
-    archetypes
+    representatives
         In place of a factorization: find this many by k-means. With neither, their number doubles until the
         tolerance is met, and ends, if it must, with one for each row, which is plain policy iteration.
     """
 
     factorization: Factorization | None = None
     _: KW_ONLY
-    archetypes: int | None = None
+    representatives: int | None = None
 
     name = "pisf"
     _kinds = ("mdp",)
@@ -56,16 +56,17 @@ class PISF(Method):
     def __post_init__(self) -> None:
         if not isinstance(self.factorization, Factorization | None):
             raise MarkoviaError(
-                f"PISF takes a Factorization, not {type(self.factorization).__name__}. For a number, use archetypes=."
+                f"PISF takes a Factorization, not {type(self.factorization).__name__}. "
+                "For a number, use representatives=."
             )
-        if self.archetypes is not None:
-            as_count(self.archetypes, "the number of archetypes")
+        if self.representatives is not None:
+            as_count(self.representatives, "the number of representatives")
             if self.factorization is not None:
-                raise MarkoviaError("PISF takes a factorization or a number of archetypes, not both.")
+                raise MarkoviaError("PISF takes a factorization or a number of representatives, not both.")
 
     def _steps(self, model: Model, budget: Budget) -> Iterator[Step]:
         bellman = Bellman(model._pairs, model.discount, budget)
-        if self.factorization is None and self.archetypes is None:
+        if self.factorization is None and self.representatives is None:
             best: Step | None = None
             for estimate in discounted(bellman, lambda _: _growing(model, bellman)):
                 step = to_step(model, estimate)
@@ -113,7 +114,7 @@ class PISF(Method):
         def make(count: int) -> Factorization:
             return space.factorize(count, "k-means", budget.random, budget.check)
 
-        return sized(make, self.archetypes, None, space.size, "pairs of a state and an action")
+        return sized(make, self.representatives, None, space.size, "pairs of a state and an action")
 
 
 class _History:
@@ -130,7 +131,7 @@ class _History:
 
 
 def _values(bellman: Bellman, factors: Factorization, choice: Indices) -> Floats:
-    """Evaluate a policy on the archetypes that it uses, and recover the states' values."""
+    """Evaluate a policy on the representatives that it uses, and recover the states' values."""
     memberships = factors._memberships[choice]
     used = np.flatnonzero(np.bincount(memberships.indices))
     memberships, rewards = memberships[:, used], factors._rewards[used]
@@ -143,7 +144,7 @@ def _sweeps(bellman: Bellman, factors: Factorization, sweep: Sweep) -> Iterator[
     while True:
         values = _values(bellman, factors, sweep.choice)
         if not np.isfinite(values).all():
-            raise Stop("stalled", "could not solve the archetypes' equations")
+            raise Stop("stalled", "could not solve the representatives' equations")
         sweep = bellman.backup(bellman.recentre(values), sweep.choice)
         yield sweep
 

@@ -20,44 +20,44 @@ METHODS = ("k-means", "k-medoids", "lee-seung", "convex-hull")
 
 def factorize(
     model: Any,
-    archetypes: int | None = None,
+    representatives: int | None = None,
     *,
     method: str = "k-means",
     tolerance: float | None = None,
     joint: bool = True,
     seed: int | np.random.Generator | None = 0,
 ) -> Factorization:
-    """Find a few archetypes whose mixtures come close to every row of transitions and its reward.
+    """Find a few representatives whose mixtures come close to every row of transitions and its reward.
 
     Parameters
     ----------
     model
         An `MDP` with a discount below 1 or the average criterion, or the matrix of a Markov chain.
-    archetypes
+    representatives
         How many to find; with a `tolerance`, the most. There are fewer if fewer are exact.
     method
-        "k-means" and "k-medoids" give each row to one archetype. "lee-seung" mixes archetypes that are free to
+        "k-means" and "k-medoids" give each row to one representative. "lee-seung" mixes ones that are free to
         lie anywhere, and "convex-hull" mixes the most extreme rows.
     tolerance
-        Add archetypes until `error_bound` is at most this; without a discount, until both errors are.
+        Add representatives until `error_bound` is at most this; without a discount, until both errors are.
     joint
         If true, all the actions share one set of rows, as `PISF` needs. If false, each action has a row of its
-        own for each archetype, and `reduced()` is a complete MDP.
+        own for each representative, and `reduced()` is a complete MDP.
     seed
-        For the first archetypes.
+        For the first representatives.
 
     Examples
     --------
     >>> golf = [[0.1, 0.7, 0.15, 0.05], [0.08, 0.58, 0.24, 0.1], [0, 0.1, 0.6, 0.3], [0, 0, 0, 1]]
     >>> factorize(golf, tolerance=1e-9, method="convex-hull")
-    <Factorization of 4 states into 3 archetypes>
+    <Factorization of 4 states into 3 representatives>
     """
     if method not in METHODS:
         raise MarkoviaError(f"unknown method {method!r}. {suggestion(method, METHODS)}")
     space, random = RowSpace(as_model(model), joint), as_generator(seed)
     noun = "pairs of a state and an action" if space.size > space.model.n_states else "states"
     return sized(
-        lambda count: space.factorize(count, method, random), archetypes, tolerance, space.size, noun
+        lambda count: space.factorize(count, method, random), representatives, tolerance, space.size, noun
     )
 
 

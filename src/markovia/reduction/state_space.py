@@ -32,7 +32,7 @@ from markovia.reduction.metric import Metric
 
 def factorize_states(
     model: Any,
-    archetypes: int | Iterable[Any] | None = None,
+    representatives: int | Iterable[Any] | None = None,
     *,
     points: Any = None,
     placement: str | None = None,
@@ -45,15 +45,15 @@ def factorize_states(
     tolerance: float | None = None,
     seed: int | np.random.Generator | None = 0,
 ) -> Factorization:
-    """Choose some states as archetypes, and treat every other as a mixture of those near it.
+    """Choose some states as representatives, and treat every other as a mixture of those near it.
 
-    This is algorithm 4.1 of Barreto's thesis. Terminal states are kept as they are, beside the archetypes.
+    This is algorithm 4.1 of Barreto's thesis. Terminal states are kept as they are, beside the representatives.
 
     Parameters
     ----------
     model
         An `MDP` with a discount below 1 or the average criterion, or the matrix of a Markov chain.
-    archetypes
+    representatives
         How many states to choose (with a `tolerance`, the most), or a list of them.
     points
         Where each state lies. The default is its label, such as a tuple of numbers.
@@ -65,16 +65,16 @@ def factorize_states(
     kernel
         "gaussian", "uniform", "linear", "epanechnikov" or "fuzzy".
     width
-        The kernel's width, after scaling. The default follows the archetypes' spacing. For "fuzzy" it is the
+        The kernel's width, after scaling. The default follows the representatives' spacing. For "fuzzy" it is the
         exponent, above 1.
     neighbours
-        Share each state among only this many of its nearest archetypes.
+        Share each state among only this many of its nearest representatives.
     metric
         A name that `scipy.spatial.distance.cdist` knows, or a function of two points of any type.
     scale
         What each coordinate is divided by. The default is its range.
     tolerance
-        Add archetypes until `error_bound` is at most this; without a discount, until both errors are.
+        Add representatives until `error_bound` is at most this; without a discount, until both errors are.
     seed
         For the clustering.
 
@@ -96,16 +96,16 @@ def factorize_states(
     size = len(distances.states)
 
     def build(chosen: Integers) -> Factorization:
-        # With every state an archetype, only the limit of a narrow kernel is exact.
+        # With every state a representative, only the limit of a narrow kernel is exact.
         exact = tolerance is not None and len(chosen) == size
         return _Builder(model, distances, chosen, kernel, width, neighbours, exact).build()
 
-    if archetypes is not None and not isinstance(archetypes, numbers.Number):
+    if representatives is not None and not isinstance(representatives, numbers.Number):
         if placement is not None or visits is not None or tolerance is not None:
             raise MarkoviaError(
-                "a list of archetypes leaves nothing for placement, visits or tolerance to choose."
+                "a list of representatives leaves nothing for placement, visits or tolerance to choose."
             )
-        return build(_listed(model, distances, archetypes))
+        return build(_listed(model, distances, representatives))
     if placement is None:
         placement = (
             "most-visited" if visits is not None else "k-means" if metric == "euclidean" else "k-medoids"
@@ -113,7 +113,7 @@ def factorize_states(
     choose = _chooser(model, distances, placement, visits, random)
     return sized(
         lambda count: build(np.arange(size) if count == size else choose(count)),
-        archetypes,
+        representatives,
         tolerance,
         size,
         "states that are not terminal" if size < model.n_states else "states",
@@ -122,10 +122,10 @@ def factorize_states(
 
 def _listed(model: Model, distances: Metric, states: Any) -> Integers:
     if isinstance(states, str) or not isinstance(states, Iterable):
-        raise MarkoviaError(f"the archetypes must be a number or a list of states, not {states!r}.")
+        raise MarkoviaError(f"the representatives must be a number or a list of states, not {states!r}.")
     chosen = np.flatnonzero(np.isin(distances.states, [model._states.index(state) for state in states]))
     if not len(chosen):
-        raise MarkoviaError("the archetypes must include a state that is not terminal.")
+        raise MarkoviaError("the representatives must include a state that is not terminal.")
     return chosen
 
 
@@ -153,7 +153,7 @@ def _chooser(
 
 
 class _Builder:
-    """Assigns the states to chosen archetypes, once for each set of archetypes that offers some action."""
+    """Assigns the states to chosen representatives, once for each set of representatives that offers some action."""
 
     def __init__(
         self,
@@ -172,7 +172,7 @@ class _Builder:
         self._offered[pairs.states, pairs.actions] = True
         live, chosen = self._offered[distances.states], np.unique(chosen)
         for action in np.flatnonzero(live.any(axis=0)):
-            # An action that no archetype offers could not be represented at all.
+            # An action that no representative offers could not be represented at all.
             if not live[chosen, action].any():
                 chosen = np.union1d(chosen, [live[:, action].argmax()])
         self._chosen = chosen

@@ -49,6 +49,6 @@ def trivial_step(model: HiddenModel) -> Step:
         vectors = VectorSet(
             model.n_states, [block], worth, np.array([action], dtype=np.int32), Successors.none(1)
         )
-        return Answer(AlphaVectorPolicy.of(model, [vectors]))
+        return Answer(AlphaVectorPolicy._of(model, [vectors]))
 
     return Step(lower, upper, upper - lower, answer)

@@ -24,16 +24,16 @@ def plot_policy(
     limits: Mapping[str, tuple[float, float]] | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw the action that a policy over continuous states takes across two variables, with its archetypes.
+    """Draw the action that a policy over continuous states takes across two variables, with its representatives.
 
     Parameters
     ----------
     variables
         The one or two variables to draw. By default the first two.
     at
-        Where to hold the others. By default at the archetypes' median, or else 0.
+        Where to hold the others. By default at the representatives' median, or else 0.
     limits
-        The range of each variable. By default that of the archetypes or the cells, or else -1 to 1.
+        The range of each variable. By default that of the representatives or the cells, or else -1 to 1.
     """
     if not isinstance(policy, FeaturePolicy):
         raise MarkoviaError(f"plot_policy() takes a policy over continuous states, not {policy!r}.")
@@ -70,11 +70,11 @@ def plot_policy(
     )
     handles, labels = action_key(policy._origin.actions, taken, tints)
     others = [f"{names[k]} = {held[k]:.3g}" for k in range(len(names)) if k not in drawn]
-    if points is not None and hasattr(policy, "archetypes"):
+    if points is not None and hasattr(policy, "width"):
         some = points[:: 1 + len(points) // _MOST_POINTS]
         heights = some[:, drawn[1]] if len(drawn) == 2 else np.full(len(some), 0.5)
         handles += ax.plot(some[:, drawn[0]], heights, "k.", markersize=5 if len(some) < 400 else 2)
-        labels.append(f"{'some ' * (len(some) < len(points))}archetypes{', projected' * bool(others)}")
+        labels.append(f"{'some ' * (len(some) < len(points))}representatives{', projected' * bool(others)}")
     ax.set(xlim=extent[:2], ylim=extent[2:])
     for label, variable in zip((ax.set_xlabel, ax.set_ylabel), drawn, strict=False):
         label(text_of(names[variable], 50), **PLAIN)

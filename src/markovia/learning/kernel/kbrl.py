@@ -57,7 +57,7 @@ class KBRL(KernelLearner):
                 f"the model of kbrl would have {entries:,} entries. Use kbsf, or fewer neighbours."
             )
 
-    def _archetypes(self, sample: Sample, scale: Floats, random: np.random.Generator) -> Floats:
+    def _representatives(self, sample: Sample, scale: Floats, random: np.random.Generator) -> Floats:
         batch = sample.batch
         return np.asarray(batch.states[batch.actions == np.bincount(batch.actions).argmax()])
 

@@ -2,22 +2,22 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from markovia.learning.kernel.learner import ArchetypeLearner
+from markovia.learning.kernel.learner import RepresentativeLearner
 from markovia.learning.kernel.sums import Kernels, summed
 from markovia.learning.learner import Learned, Task
 from markovia.learning.transitions import Transitions
 
 
 @dataclass(frozen=True, eq=False)
-class KBSF(ArchetypeLearner):
-    """Kernel-based stochastic factorization: a log of any length becomes an `MDP` over a few archetypes.
+class KBSF(RepresentativeLearner):
+    """Kernel-based stochastic factorization: a log of any length becomes an `MDP` over a few representatives.
 
     Its time is linear in the log, and its memory does not depend on it. Prefer it for continuous states.
 
     Parameters
     ----------
     representatives
-        The number of archetypes, or an array of them. By default 30 for each variable, from 100 to 300, and at most
+        Their number, or an array of them. By default 30 for each variable, from 100 to 300, and at most
         one for every ten transitions.
     placement
         "spread" is k-means with more weight on thinly visited places. Or "k-means", "k-medoids" or "grid".
@@ -25,8 +25,8 @@ class KBSF(ArchetypeLearner):
         What each variable is divided by: numbers, "range", "deviation" or "step". By default it is searched for,
         unless a width is given; then it is the range.
     width, sample_width
-        Of the Gaussian kernels that share a state among the archetypes, and that weigh the transitions around an
-        archetype. By default they are searched for.
+        Of the Gaussian kernels that share a state among the representatives, and that weigh the transitions around an
+        representative. By default they are searched for.
     trials
         How many settings the search tries. With 1 it takes its first guess.
 

@@ -22,8 +22,8 @@ from markovia.policies.kernel import KernelPolicy
 from markovia.reduction.geometry import PLACEMENTS, check_choice, spacing
 from markovia.reduction.metric import as_scale
 
-# The sums of KBSF and LSPI grow with the square of the number of archetypes.
-MOST_ARCHETYPES = 5000
+# The sums of KBSF and LSPI grow with the square of the number of representatives.
+MOST_REPRESENTATIVES = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +52,15 @@ class KernelLearner(Learner):
         return self.width, self.width
 
     @abstractmethod
-    def _archetypes(self, sample: Sample, scale: Floats, random: np.random.Generator) -> Floats:
-        """Return archetypes in the sample's units."""
+    def _representatives(self, sample: Sample, scale: Floats, random: np.random.Generator) -> Floats:
+        """Return representatives in the sample's units."""
 
     @abstractmethod
     def _fit(self, log: Transitions, kernels: Kernels, task: Task) -> Learned:
         """Learn with settings that are all known."""
 
     def _given(self, log: Transitions) -> Floats | None:
-        """Check the settings against a log. Return the archetypes, if they are the user's own."""
+        """Check the settings against a log. Return the representatives, if they are the user's own."""
         return None
 
     def _learn(self, task: Task) -> Learned:
@@ -87,7 +87,7 @@ class KernelLearner(Learner):
         sample = Sample(log, self._sample_size, task)
         tuner = _Tuner(self, sample, log._layout, task, given, own_scale)
         kernels, complete = tuner.best()
-        archetypes = sample.origin + sample.unit * kernels.archetypes if given is None else given
+        representatives = sample.origin + sample.unit * kernels.representatives if given is None else given
         scale = sample.unit * kernels.scale if own_scale is None else own_scale.copy()
         constant = [name for name, varies in zip(log.variables, sample.varies, strict=True) if not varies]
         notes = [
@@ -98,12 +98,12 @@ class KernelLearner(Learner):
                 f"On a simulator fitted to the log, {tuner.strays:.0%} of the policy's runs left the region that the "
                 "log covers. What happens there is unknown, so log some transitions there before relying on it."
             )
-        return replace(kernels, archetypes=archetypes, scale=scale), tuple(notes), complete
+        return replace(kernels, representatives=representatives, scale=scale), tuple(notes), complete
 
 
 @dataclass(frozen=True, eq=False)
-class ArchetypeLearner(KernelLearner):
-    """A kernel method whose size is set by its archetypes, and not by the log."""
+class RepresentativeLearner(KernelLearner):
+    """A kernel method whose size is set by its representatives, and not by the log."""
 
     representatives: Any = None
     _: KW_ONLY
@@ -124,19 +124,19 @@ class ArchetypeLearner(KernelLearner):
             raise MarkoviaError(
                 f"there are more representatives ({count:,}) than transitions ({len(log):,})."
             )
-        if count > MOST_ARCHETYPES:
+        if count > MOST_REPRESENTATIVES:
             raise MarkoviaError(
-                f"{self.name} takes at most {MOST_ARCHETYPES:,} representatives, not {count:,}."
+                f"{self.name} takes at most {MOST_REPRESENTATIVES:,} representatives, not {count:,}."
             )
         return points
 
-    def _archetypes(self, sample: Sample, scale: Floats, random: np.random.Generator) -> Floats:
+    def _representatives(self, sample: Sample, scale: Floats, random: np.random.Generator) -> Floats:
         usual = min(max(30 * int(sample.varies.sum()), 100), 300, -(-len(sample.batch) // 10))
-        return sample.archetypes(self.representatives or usual, self.placement, scale, random)
+        return sample.representatives(self.representatives or usual, self.placement, scale, random)
 
 
 def as_points(points: Any, layout: Layout) -> Floats:
-    """Return a copy of archetypes that a user gave."""
+    """Return a copy of representatives that a user gave."""
     array, names = as_floats(points, "the representatives"), layout.variables
     array = array[:, None] if array.ndim == 1 and len(names) == 1 else array
     if array.shape[1:] != (len(names),) or not len(array):
@@ -211,12 +211,12 @@ class _Tuner:
         return best.kernels, complete
 
     def _kernels(self, recipe: Recipe) -> Kernels:
-        archetypes = self._given
-        if archetypes is None:
-            archetypes = self._learner._archetypes(self._sample, recipe.scale, self._budget.random)
-        gap, (width, sample_width) = spacing(archetypes / recipe.scale), self._learner._widths
+        representatives = self._given
+        if representatives is None:
+            representatives = self._learner._representatives(self._sample, recipe.scale, self._budget.random)
+        gap, (width, sample_width) = spacing(representatives / recipe.scale), self._learner._widths
         return Kernels(
-            archetypes,
+            representatives,
             recipe.scale,
             float(width or gap * recipe.width),
             float(sample_width or gap * recipe.sample_width),

@@ -10,7 +10,7 @@ import numpy as np
 
 from markovia.errors import MarkoviaError
 from markovia.learning.batch import Batch
-from markovia.learning.kernel.learner import ArchetypeLearner
+from markovia.learning.kernel.learner import RepresentativeLearner
 from markovia.learning.kernel.sums import Kernels
 from markovia.learning.learner import Learned, Task
 from markovia.learning.transitions import Transitions
@@ -24,10 +24,10 @@ _FEATURES_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True, eq=False)
-class LSPI(ArchetypeLearner):
+class LSPI(RepresentativeLearner):
     """Lagoudakis and Parr's least-squares policy iteration, on the features that `KBSF` shares states by.
 
-    Each iteration reads the whole log, and solves a system with a weight for each action and archetype. Unlike
+    Each iteration reads the whole log, and solves a system with a weight for each action and representative. Unlike
     `KBSF` it need not settle; a note says when it did not.
 
     Parameters
@@ -36,13 +36,13 @@ class LSPI(ArchetypeLearner):
         As for `KBSF`.
     ridge
         What is added to the diagonal of the system.
-    iterations
+    max_iterations
         The most policies to evaluate.
     """
 
     _: KW_ONLY
     ridge: float = 1e-3
-    iterations: int = 15
+    max_iterations: int = 15
     trials: int = 12
 
     name = "lspi"
@@ -51,12 +51,12 @@ class LSPI(ArchetypeLearner):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        as_count(self.iterations, "the number of iterations")
+        as_count(self.max_iterations, "max_iterations")
         if not 0 < as_number(self.ridge, "the ridge") < math.inf:
             raise MarkoviaError(f"the ridge must be positive and finite, not {self.ridge:g}.")
 
     def _fit(self, log: Transitions, kernels: Kernels, task: Task) -> Learned:
-        shape = len(log._layout.actions), len(kernels.archetypes)
+        shape = len(log._layout.actions), len(kernels.representatives)
         if math.prod(shape) > _MOST_WEIGHTS:
             raise MarkoviaError(
                 f"lspi would have {math.prod(shape):,} weights, and takes at most {_MOST_WEIGHTS:,}. "
@@ -73,7 +73,7 @@ class LSPI(ArchetypeLearner):
         tried = fixed.diagonal().reshape(shape).sum(axis=1) > 0
         weights: Any = np.zeros(shape)
         evaluated, settled, count = None, False, 0
-        while count < self.iterations:
+        while count < self.max_iterations:
             greedy = np.where(tried[:, None], weights, np.nan)
             change = total(_change_ahead, evaluated, greedy)
             if settled := bool(count and not change.any()):
@@ -83,7 +83,7 @@ class LSPI(ArchetypeLearner):
         used = np.repeat(tried[:, None], shape[1], axis=1)
         origin = log._layout.origin(task.discount)
         return Learned(
-            policy=RadialPolicy(origin, kernels.archetypes, kernels.scale, kernels.width, weights, used),
+            policy=RadialPolicy(origin, kernels.representatives, kernels.scale, kernels.width, weights, used),
             transitions=len(log),
             settings=kernels.settings() | {"iterations": count},
             notes=() if settled else (f"The policy was still changing after {count} iterations.",),
@@ -95,14 +95,14 @@ def _features(kernels: Kernels, states: Floats) -> Floats:
 
 
 def _by_action(kernels: Kernels, log: Transitions) -> Iterator[tuple[int, Batch]]:
-    for batch in log._batches(max(1, _FEATURES_AT_ONCE // len(kernels.archetypes))):
+    for batch in log._batches(max(1, _FEATURES_AT_ONCE // len(kernels.representatives))):
         for action in np.flatnonzero(np.bincount(batch.actions)).tolist():
             yield action, batch[np.flatnonzero(batch.actions == action)]
 
 
 def _fixed_sums(kernels: Kernels, log: Transitions) -> Floats:
     """Sum each transition's features times themselves and, in one more column, times its reward."""
-    shape = len(log._layout.actions), len(kernels.archetypes)
+    shape = len(log._layout.actions), len(kernels.representatives)
     table, paid = np.zeros(shape * 2), np.zeros(shape)
     for action, part in _by_action(kernels, log):
         features = _features(kernels, part.states)

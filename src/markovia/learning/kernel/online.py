@@ -11,7 +11,7 @@ from markovia.errors import MarkoviaError
 from markovia.learning.batch import Batch, Layout
 from markovia.learning.experience import collect
 from markovia.learning.kernel.kbsf import KBSF
-from markovia.learning.kernel.learner import MOST_ARCHETYPES, as_points, untried
+from markovia.learning.kernel.learner import MOST_REPRESENTATIVES, as_points, untried
 from markovia.learning.kernel.sums import Sums, summed
 from markovia.learning.learn import make_budget
 from markovia.learning.learner import Curve, Learned, Task
@@ -35,7 +35,7 @@ class OnlineKBSF:
     discount
         Below 1.
     max_representatives
-        Up to this many in all, a state that is far from every archetype becomes one. By default none is added.
+        Up to this many in all, a state that is far from every representative becomes one. By default none is added.
     seed
         Without one, every agent takes the same course.
 
@@ -64,9 +64,9 @@ class OnlineKBSF:
         self._most = (
             0 if max_representatives is None else as_count(max_representatives, "max_representatives")
         )
-        if self._most > MOST_ARCHETYPES:
+        if self._most > MOST_REPRESENTATIVES:
             raise MarkoviaError(
-                f"max_representatives can be at most {MOST_ARCHETYPES:,}, not {self._most:,}."
+                f"max_representatives can be at most {MOST_REPRESENTATIVES:,}, not {self._most:,}."
             )
         self._random = as_generator(0 if seed is None else seed)
         self._state: tuple[Layout, Sums] | None = None
@@ -89,7 +89,7 @@ class OnlineKBSF:
         return self
 
     def add_representatives(self, points: Any) -> Self:
-        """Add archetypes. Each acts like the nearest old one until transitions near it arrive."""
+        """Add representatives. Each acts like the nearest old one until transitions near it arrive."""
         layout, sums = self._started()
         self._state, self._learned = (
             (layout, sums.widened(as_points(points, layout), len(layout.actions))),
@@ -155,16 +155,16 @@ class OnlineKBSF:
         return log._layout, Sums(kernels, len(log._layout.actions))
 
     def _far_states(self, log: Transitions, sums: Sums) -> Floats:
-        """Return next states that lie further from every archetype, and from each other, than the first spacing."""
+        """Return next states further from every representative, and from each other, than the first spacing."""
         kernels, found = sums.kernels, np.empty((0, len(log.variables)))
-        room = self._most - len(kernels.archetypes)
+        room = self._most - len(kernels.representatives)
         for batch in log._batches() if room > 0 else ():
             points = batch.next_states[~batch.terminated]
-            centres = replace(kernels, archetypes=np.vstack([kernels.archetypes, found])).centres
+            centres = replace(kernels, representatives=np.vstack([kernels.representatives, found])).centres
             points = points[centres.nearest(scaled(points, kernels.scale))[1] > self._reach**2]
             while len(points) and len(found) < room:
                 found = np.vstack([found, points[:1]])
-                apart = replace(kernels, archetypes=points[:1]).centres.nearest(
+                apart = replace(kernels, representatives=points[:1]).centres.nearest(
                     scaled(points, kernels.scale)
                 )[1]
                 points = points[apart > self._reach**2]

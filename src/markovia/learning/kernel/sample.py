@@ -57,8 +57,10 @@ class Sample:
             )
         return np.where(scale > 1e-2, scale, 1)
 
-    def archetypes(self, count: int, placement: str, scale: Floats, random: np.random.Generator) -> Floats:
-        """Place archetypes, measuring distances after division by `scale`."""
+    def representatives(
+        self, count: int, placement: str, scale: Floats, random: np.random.Generator
+    ) -> Floats:
+        """Place representatives, measuring distances after division by `scale`."""
         size = max(_ROWS_TO_CLUSTER, 10 * count)
         if placement == "grid":
             return place(self.batch.states, count, placement, random)

@@ -1,4 +1,4 @@
-"""Choosing the scale, the widths and the archetypes.
+"""Choosing the scale, the widths and the representatives.
 
 No rule for them works on every problem, and a small change can ruin a policy. So a few rules are tried, the best
 are varied at random, and every resulting policy is judged by what it earns.
@@ -21,7 +21,7 @@ _FINAL_EFFORT = 4
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """Settings for standardised states. The widths are multiples of the archetypes' spacing."""
+    """Settings for standardised states. The widths are multiples of the representatives' spacing."""
 
     scale: Floats
     width: float

@@ -1,7 +1,7 @@
 """KBSF's model as sums over the transitions, which can be added in any order and on any machine.
 
-The small model of action a is K D, where K weighs the transitions by their nearness to each archetype and D shares
-each next state among the archetypes. Before K's rows are normalised, each transition adds its own term to it.
+The small model of action a is K D, where K weighs the transitions by their nearness to each representative and D shares
+each next state among the representatives. Before K's rows are normalised, each transition adds its own term to it.
 """
 
 from concurrent.futures import Executor
@@ -22,30 +22,34 @@ from markovia.solvers.tasks import in_order
 
 @dataclass(frozen=True, eq=False)
 class Kernels:
-    """Archetypes in the variables' own units, and the widths that apply once those are divided by `scale`."""
+    """Representatives in the variables' own units, and the widths that apply once those are divided by `scale`."""
 
-    archetypes: Floats
+    representatives: Floats
     scale: Floats
     width: float
     sample_width: float
 
     @cached_property
     def centres(self) -> Centres:
-        return Centres(scaled(self.archetypes, self.scale))
+        return Centres(scaled(self.representatives, self.scale))
 
     def settings(self) -> dict[str, object]:
-        return {"representatives": len(self.archetypes), "scale": self.scale.tolist(), "width": self.width}
+        return {
+            "representatives": len(self.representatives),
+            "scale": self.scale.tolist(),
+            "width": self.width,
+        }
 
 
 class Sums:
-    """For each action and archetype: the weight that goes to each archetype and to the end, and the reward.
+    """For each action and representative: the weight that goes to each representative and to the end, and the reward.
 
     A row is relative to the weight of the nearest transition so far, whose squared distance is in `closest`. So it
     sums to at least 1, however narrow the kernel.
     """
 
     def __init__(self, kernels: Kernels, n_actions: int) -> None:
-        count = len(kernels.archetypes)
+        count = len(kernels.representatives)
         self.kernels = kernels
         self.table = np.zeros((n_actions, count, count + 2))
         self.closest = np.full((n_actions, count), np.inf)
@@ -67,7 +71,7 @@ class Sums:
             self.counts[action] += len(rows)
 
     def merge(self, other: "Sums", places: list[int] | None = None) -> None:
-        """Add other sums over the same archetypes. `places` says where their actions are among ours."""
+        """Add other sums over the same representatives. `places` says where their actions are among ours."""
         steepness = sharpness(self.kernels.sample_width)
         for theirs in np.flatnonzero(other.counts):
             ours = theirs if places is None else places[theirs]
@@ -81,12 +85,14 @@ class Sums:
             self.counts[ours] += other.counts[theirs]
 
     def widened(self, points: Floats, n_actions: int) -> "Sums":
-        """Return these sums with more archetypes or more actions.
+        """Return these sums with more representatives or more actions.
 
-        A new archetype starts with the row of the nearest old one, at a weight that nearer transitions outdo.
+        A new representative starts with the row of the nearest old one, at a weight that nearer transitions outdo.
         """
-        kernels, old, known = self.kernels, len(self.kernels.archetypes), len(self.counts)
-        wider = Sums(replace(kernels, archetypes=np.vstack([kernels.archetypes, points])), n_actions)
+        kernels, old, known = self.kernels, len(self.kernels.representatives), len(self.counts)
+        wider = Sums(
+            replace(kernels, representatives=np.vstack([kernels.representatives, points])), n_actions
+        )
         nearest, squares = kernels.centres.nearest(scaled(points, kernels.scale))
         rows = np.concatenate([np.arange(old), nearest])
         wider.table[:known, :, :old], wider.table[:known, :, -2:] = np.split(
@@ -99,7 +105,7 @@ class Sums:
 
     def solve(self, layout: Layout, discount: float) -> Learned:
         """Build and solve the small model. Its last state, "end", is where terminated transitions lead."""
-        kernels, count = self.kernels, len(self.kernels.archetypes)
+        kernels, count = self.kernels, len(self.kernels.representatives)
         rows = self.table / np.maximum(self.table[:, :, :-1].sum(axis=2, keepdims=True), 1e-300)
         rows = np.pad(rows, ((0, 0), (0, 1), (0, 0)))
         moves, rewards = rows[:, :, :-1], rows[:, :, -1]
@@ -110,7 +116,7 @@ class Sums:
         used = np.repeat(self.counts[:, None] > 0, count, axis=1)
         return Learned(
             policy=KernelPolicy(
-                layout.origin(discount), kernels.archetypes, kernels.scale, kernels.width, q_values, used
+                layout.origin(discount), kernels.representatives, kernels.scale, kernels.width, q_values, used
             ),
             transitions=int(self.counts.sum()),
             model=model,

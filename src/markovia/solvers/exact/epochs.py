@@ -120,7 +120,7 @@ class Epochs:
             if model.horizon is None:
                 last = replace(last, successors=_closed(last.successors, layers, earlier, before))
             stages = [self._stage(each, None, 0) for each in history[: max(count - 1, 0)]]
-            return Answer(AlphaVectorPolicy.of(model, [*stages, last]))
+            return Answer(AlphaVectorPolicy._of(model, [*stages, last]))
 
         return Step(value + below - rounding, value + above + rounding, above - below + 2 * rounding, answer)
 

@@ -55,7 +55,7 @@ class _OneVectorPerAction(Method):
                     np.arange(count, dtype=np.int32),
                     Successors.none(count),
                 )
-                return Answer(AlphaVectorPolicy.of(model, [stage]))
+                return Answer(AlphaVectorPolicy._of(model, [stage]))
 
             bound = bound_at_start(model, vectors, self._side)
             return one_sided(Step(bound, bound, distance, answer))

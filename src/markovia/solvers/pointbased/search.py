@@ -128,7 +128,7 @@ class Search:
         stages = self.form.stages(
             ids, block_of, actions, values, Successors(offsets(counts), signals, successors)
         )
-        policy = AlphaVectorPolicy.of(self.model, stages)
+        policy = AlphaVectorPolicy._of(self.model, stages)
         policy._proof = self._proof() if self.budget.proof else None
         return Answer(policy)
 
