@@ -34,6 +34,8 @@ S.#....#.
 """
 # Beside a cliff, SARSA's values are those of the optimal policy only once it has all but stopped exploring.
 CLIFF_SARSA = SARSA(step_size=0.1, trace_decay=0, exploration=Decay(0.1, scale=10, power=2, by="episodes"))
+# In the 4x3 world two actions differ by 0.02, so the noise of planning has to die down sooner.
+WORLD_DYNA = DynaQ(step_size=Decay(scale=2, power=0.9))
 # The mean lengths of a random policy's episodes, for (poles, hanging), recomputed from the thesis's equations.
 POLE_LENGTHS = {(1, True): 93.6, (2, True): 18.6, (1, False): 24.3, (2, False): 8.8}
 
@@ -60,7 +62,7 @@ def control():
         for method in (
             QLearning(),
             CLIFF_SARSA if model is cliff else SARSA(),
-            DynaQ(),
+            DynaQ() if model in (cliff, lake) else WORLD_DYNA,
             PrioritisedSweeping(),
         ):
             count = min(transitions, 200_000) if isinstance(method, PrioritisedSweeping) else transitions

@@ -24,7 +24,8 @@ bool ends_token(char c) { return kEndsToken[static_cast<unsigned char>(c)]; }
 std::size_t skip_spaces(std::string_view text, std::size_t at) {
   for (std::uint64_t word = 0; std::endian::native == std::endian::little && at + 8 <= text.size(); at += 8) {
     std::memcpy(&word, &text[at], 8);
-    if ((word ^= 0x2020202020202020ULL) != 0) return at + std::countr_zero(word) / 8;
+    word ^= 0x2020202020202020ULL;
+    if (word != 0) return at + std::countr_zero(word) / 8;
   }
   while (at < text.size() && text[at] == ' ') ++at;
   return at;

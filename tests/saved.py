@@ -25,6 +25,6 @@ POLICIES = {
     "network": (TIGER, [0.5, 0.5], "listen"),
     "grid": (None, ROLLING_BACK, 0),
     "linear": (None, ROLLING_BACK, 0),
-    "kernel": (None, [-0.2, -0.03], 0),
+    "kernel": (None, ROLLING_BACK, 0),
     "radial": (None, ROLLING_BACK, 0),
 }

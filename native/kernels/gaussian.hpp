@@ -89,7 +89,7 @@ class Centres {
  private:
   template <class P, std::size_t kDimension>
   double measure(const double* point, double* row) const {
-    using Pack = typename P::Pack;
+    using Pack = P::Pack;
     const std::size_t dimension = kDimension == 0 ? dimension_ : kDimension, stride = stride_;
     const double* columns = columns_[0];
     Pack least = Pack{} + kInfinity;

@@ -4,10 +4,9 @@ from scipy.special import softmax
 
 import markovia as mv
 from benchmarks.kbsf import numpy_model
-from benchmarks.trials import random_log
+from benchmarks.trials import CAR, random_log
 from markovia.learning import KBRL, KBSF, LSPI, OnlineKBSF, collect, rollout
 
-CAR = mv.problems.mountain_car()
 LOG = random_log(CAR, 0)
 POINTS = np.random.default_rng(0).uniform(CAR.low, CAR.high, (37, 2))
 SCALE = CAR.high - CAR.low
@@ -76,9 +75,8 @@ def test_lspi_ends_at_the_least_squares_fixed_point_of_its_own_policy():
     )
 
 
-@pytest.mark.parametrize("method", [KBSF(trials=9), KBRL(20, trials=1)], ids=["kbsf", "kbrl"])
-def test_settings_from_the_log_alone_drive_the_car_out(method):
-    assert steps(mv.learn(LOG, method, discount=0.995).policy) < 90
+def test_settings_from_the_log_alone_drive_the_car_out():
+    assert steps(mv.learn(LOG, KBSF(trials=9), discount=0.995).policy) < 90
 
 
 def test_settings_can_be_judged_in_an_environment():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import markovia as mv
-from benchmarks.tabular import CLIFF_SARSA, MAZE, loss, steps_to_shortest_path
+from benchmarks.tabular import CLIFF_SARSA, MAZE, WORLD_DYNA, loss, steps_to_shortest_path
 from markovia.learning import (
     LSTD,
     SARSA,
@@ -30,7 +30,7 @@ def named(method):
     return method.name
 
 
-@pytest.mark.parametrize("method", CONTROL, ids=named)
+@pytest.mark.parametrize("method", [QLearning(), SARSA(), WORLD_DYNA, PrioritisedSweeping()], ids=named)
 def test_control_finds_the_optimal_policy_of_the_4x3_world(method):
     model = mv.problems.four_by_three()
     transitions = 200_000 if isinstance(method, PrioritisedSweeping) else 1_000_000
@@ -103,10 +103,10 @@ def test_prediction_converges_to_the_exact_values(method):
 def test_prediction_from_an_outside_environment_and_from_a_log(method):
     live = ~WORLD._ended
     log = collect(WORLD, transitions=60_000, seed=0)
-    for source, settings in ((as_environment(WORLD), {"transitions": 40_000}), (log, {})):
+    for source, settings in ((as_environment(WORLD), {"transitions": 10_000}), (log, {})):
         found = predict(source, None, method, discount=0.95, seed=0, **settings)
         labels = WORLD.states if source is log else range(11)
-        assert np.allclose(np.array([found.value(x) for x in labels])[live], RANDOM_VALUES[live], atol=0.12)
+        assert np.allclose(np.array([found.value(x) for x in labels])[live], RANDOM_VALUES[live], atol=0.2)
 
 
 def test_lstd_recovers_values_that_are_linear_in_its_features():

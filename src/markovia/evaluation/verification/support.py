@@ -105,7 +105,7 @@ class _Mixtures:
                     "presolve": False,
                 },
             )
-            if result.status:
+            if result.status or result.x is None:
                 break
             weights, belief = np.maximum(result.x[:-1], 0), np.maximum(-result.ineqlin.marginals, 0)
             backup = group.rewards + matrix @ (weights / np.bincount(owners, weights)[owners])

@@ -31,7 +31,6 @@ Traces: TypeAlias = Literal["accumulating", "replacing"]
 Q_LEARNING, SARSA_RULE, DYNA_Q, SWEEPING = range(4)
 _STEP_SIZE = Decay(scale=10, power=0.85)
 _TRACED_STEP_SIZE = Decay(0.5, scale=100, power=0.8)
-_PLANNED_STEP_SIZE = Decay(scale=20, power=0.85)
 _EXPLORATION = Decay(scale=100, power=0.5)
 _VANISHING_EXPLORATION = Decay(scale=30, power=0.7)
 
@@ -237,7 +236,6 @@ class DynaQ(QLearning):
     name: ClassVar[str] = "dyna-q"
     _rule: ClassVar[int] = DYNA_Q
 
-    step_size: float | Decay = _PLANNED_STEP_SIZE
     planning_steps: int = 10
 
     def _settings(self) -> dict[str, Any]:
