@@ -7,13 +7,34 @@ import numpy as np
 import markovia as mv
 from benchmarks.factorable import GOLF, GOLF_VALUES, factorable
 from benchmarks.harness import header, row, verdict
-from benchmarks.trials import CAR, ONE_POLE, TWO_POLES, by_default, kbrl, kbsf, lspi, on_cells, unpaired
+from benchmarks.trials import (
+    CAR,
+    ONE_POLE,
+    TWO_POLES,
+    by_default,
+    by_rollouts,
+    kbrl,
+    kbsf,
+    lspi,
+    on_cells,
+    unpaired,
+)
 from markovia.learning import rollout
 from markovia.reduction import PISF, factorize
 
 SEEDS = range(20)
 # From `python -m benchmarks.tuning`, which uses other seeds and other starts.
-SETTINGS = {}
+SETTINGS = {
+    "car pisf": [0.946, 0.889],
+    "car kbrl": [0.0514, 0.00551],
+    "car kbsf": [0.0395, 0.00278, 1.25],
+    "one pisf": [0.327, 0.276, 0.288, 0.313],
+    "one kbrl": [0.396, 0.218, 0.115, 0.375],
+    "one kbsf": [0.474, 0.375, 0.121, 0.507, 1.69],
+    "one lspi": [1.37, 1.64, 0.459, 1.86, 0.0218],
+    "two kbsf": [0.216, 0.166, 0.0712, 0.371, 0.121, 2.58, 2.52],
+    "two lspi": [0.644, 1.56, 0.242, 1.29, 0.796, 12.2, 0.0676],
+}
 UPRIGHT = {"one": mv.problems.pole_cart(1), "two": mv.problems.pole_cart(2)}
 # The key of the settings, the row's name, the thesis's table and figure, the problem, the method and its sizes.
 CAR_CASES = [
@@ -31,6 +52,7 @@ POLE_CASES = [
     ("one kbsf", "One hanging: KBSF, 100", "4.7", 100.0, ONE_POLE, kbsf, 100),
     ("one lspi", "One hanging: LSPI, 100", None, None, ONE_POLE, lspi, 100),
     ("one default", "One hanging: KBSF, 100, own settings", None, None, ONE_POLE, by_default, 100),
+    ("one rollouts", "One hanging: KBSF, 100, by roll-outs", None, None, ONE_POLE, by_rollouts, 100),
     ("two kbsf", "Two hanging: KBSF, 250", "4.9", 75.1, TWO_POLES, kbsf, 250),
     ("two lspi", "Two hanging: LSPI, 250", "4.9", 1.1, TWO_POLES, lspi, 250),
     ("two default", "Two hanging: KBSF, 250, own settings", None, None, TWO_POLES, by_default, 250),

@@ -107,6 +107,11 @@ def by_default(environment, seed, settings, count):
     return _learned(environment, seed, KBSF(count))
 
 
+def by_rollouts(environment, seed, settings, count):
+    """Do as `by_default`, but let KBSF judge its trials in the environment, from that one's random starts."""
+    return mv.learn(random_log(environment, seed), KBSF(count), environment=environment, seed=seed).policy
+
+
 def unpaired(environment, seed, settings, count):
     """Do as `by_default`, on as many transitions that each begin in a state of their own."""
     return _learned(environment, seed, KBSF(count), collect(CAR, transitions=1500, uniform=True, seed=seed))

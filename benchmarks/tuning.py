@@ -23,10 +23,10 @@ def deviations(environment):
 CASES = {
     "car pisf": (CAR, on_cells, (30, 150), lambda: [1, 1]),
     "car kbrl": (CAR, kbrl, (), lambda: 0.08 * deviations(CAR)),
-    "car kbsf": (CAR, kbsf, (150,), lambda: [*0.1 * deviations(CAR), 1]),
+    "car kbsf": (CAR, kbsf, (150,), lambda: [*0.085 * deviations(CAR), 1]),
     "one pisf": (ONE_POLE, on_cells, (6, 1037), lambda: [0.4] * 4),
     "one kbrl": (ONE_POLE, kbrl, (1200,), lambda: 0.25 * deviations(ONE_POLE)),
-    "one kbsf": (ONE_POLE, kbsf, (100,), lambda: [*0.35 * deviations(ONE_POLE), 1.2]),
+    "one kbsf": (ONE_POLE, kbsf, (100,), lambda: [*0.5 * deviations(ONE_POLE), 1.1]),
     "one lspi": (ONE_POLE, lspi, (100,), lambda: [*1.5 * deviations(ONE_POLE), 0.01]),
     "two kbsf": (TWO_POLES, kbsf, (250,), lambda: [*0.5 * deviations(TWO_POLES), 1.5]),
     "two lspi": (TWO_POLES, lspi, (250,), lambda: [*2 * deviations(TWO_POLES), 0.01]),
@@ -40,7 +40,7 @@ def score(environment, policy, random):
     reach = environment.test_starts.max(axis=0)
     draws = random.uniform(-1, 1, (100, len(reach)))
     return rollout(
-        environment, policy, starts=reach * np.sign(draws) * np.abs(draws) ** 0.2, steps=600
+        environment, policy, starts=reach * np.sign(draws) * np.abs(draws) ** 0.2, steps=400
     ).lengths.mean()
 
 
@@ -49,10 +49,15 @@ def tune(environment, method, sizes, guess):
     random, mean = np.random.default_rng(0), np.log(guess())
     spread = np.full(len(mean), 0.4)
     spread[-1] *= 4 if method is lspi else 1
+
+    def earned(settings, seed):
+        return score(environment, method(environment, seed, settings, *sizes), np.random.default_rng(seed))
+
     for generation in range(GENERATIONS):
-        drawn, seed = mean + spread * random.standard_normal((POPULATION, len(mean))), 1000 + generation
-        policies = (method(environment, seed, np.exp(settings), *sizes) for settings in drawn)
-        scores = np.array([score(environment, policy, np.random.default_rng(seed)) for policy in policies])
+        drawn = mean + spread * random.standard_normal((POPULATION, len(mean)))
+        # The car's logs are small, so they differ more and cost less.
+        seeds = [1000 + generation + 10 * k for k in range(5 if method is kbsf and environment is CAR else 1)]
+        scores = np.array([np.mean([earned(np.exp(settings), seed) for seed in seeds]) for settings in drawn])
         elite = drawn[np.argsort(-scores, kind="stable")[:ELITE]]
         mean, spread = (mean + 2 * elite.mean(axis=0)) / 3, (2 * spread + elite.std(axis=0)) / 3
         print(f"  median {np.median(scores):.1f}, best {scores.max():.1f}", file=sys.stderr, flush=True)

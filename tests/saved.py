@@ -11,7 +11,7 @@ MODELS = {
     "maze": mv.problems.hide_and_seek("L", 3, 3).replace(horizon=2),
 }
 TIGER, WORLD, MAZE = MODELS.values()
-SURE_LEFT, ROLLING_BACK = [0.999, 0.001], [-0.6, -0.04]
+SURE_LEFT, ROLLING_BACK = [0.999, 0.001], [-0.3, -0.02]
 # By file: its model, something to act on, and the action.
 POLICIES = {
     "table": (WORLD, (3, 1), "Left"),

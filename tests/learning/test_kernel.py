@@ -6,6 +6,7 @@ import markovia as mv
 from benchmarks.kbsf import numpy_model
 from benchmarks.trials import CAR, random_log
 from markovia.learning import KBRL, KBSF, LSPI, OnlineKBSF, collect, rollout
+from markovia.learning.kernel.stand_in import StandIn
 
 LOG = random_log(CAR, 0)
 POINTS = np.random.default_rng(0).uniform(CAR.low, CAR.high, (37, 2))
@@ -81,6 +82,15 @@ def test_settings_from_the_log_alone_drive_the_car_out():
 
 def test_settings_can_be_judged_in_an_environment():
     assert steps(mv.learn(LOG, KBSF(60, trials=9), environment=CAR).policy) < 90
+
+
+def test_the_simulator_of_a_log_knows_its_walls():
+    log = collect(CAR, transitions=3000, uniform=True, seed=0)
+    world = StandIn(log._whole, 3, 0.99, np.random.default_rng(0))
+    following, _, ended, _ = world.advance(
+        np.array([[-1.19, -0.06]]), np.array([0]), np.random.default_rng(0)
+    )
+    assert (following.tolist(), ended.tolist()) == ([[-1.2, 0]], [False])
 
 
 def test_a_policy_that_leaves_the_logs_region_says_so():

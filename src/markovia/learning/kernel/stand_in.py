@@ -1,5 +1,7 @@
 """A simulator fitted to a log, on which to compare policies when there is no environment."""
 
+import itertools
+
 import numpy as np
 
 from markovia.learning.batch import Batch
@@ -15,6 +17,7 @@ _CELLS = (1, 8, 32, 128)
 _RIDGE = 0.1
 # A run is lost once it is this share of a variable's range beyond everything in the log.
 _MARGIN = 0.1
+_FEWEST_AT_A_STOP = 4
 
 
 class _Urns:
@@ -72,8 +75,26 @@ def _fit(inputs: Floats, outputs: Floats, prior: Floats) -> Floats:
     return np.asarray(prior + np.linalg.lstsq(gram, inputs.T @ (outputs - inputs @ prior), rcond=None)[0])
 
 
+class _Stops:
+    """The ends of a variable's range that the log reaches again and again, such as a wall or an empty tank."""
+
+    def __init__(self, states: Floats) -> None:
+        self._stops = []
+        for side, variable in itertools.product((-1, 1), range(states.shape[1])):
+            there = states[side * states[:, variable] == (side * states[:, variable]).max()]
+            if len(there) >= _FEWEST_AT_A_STOP:
+                # Whatever else is always the same there, as the speed at a wall, is set too.
+                self._stops.append((side, variable, np.ptp(there, axis=0) == 0, there[0]))
+
+    def apply(self, states: Floats) -> Floats:
+        for side, variable, fixed, point in self._stops:
+            past = side * (states[:, variable] - point[variable]) > 0
+            states = np.where(past[:, None] & fixed, point, states)
+        return states
+
+
 class StandIn(World):
-    """Moves by a piecewise affine fit, whose number of pieces is chosen by held-out error.
+    """Moves by a piecewise affine fit, whose number of pieces is chosen by held-out error, within the `_Stops`.
 
     The reward and the termination are those of a logged transition like the simulated one. A run that leaves the
     region of the log is given the worst possible future, so policies that stay on known ground are preferred.
@@ -81,7 +102,7 @@ class StandIn(World):
     """
 
     def __init__(self, sample: Batch, n_actions: int, discount: float, random: np.random.Generator) -> None:
-        self.lost = 0
+        self.lost, self._stops = 0, _Stops(sample.next_states)
         self._firsts, self._states = sample.states[sample.beginnings()], sample.states
         low = np.minimum(sample.states.min(axis=0), sample.next_states.min(axis=0))
         high = np.maximum(sample.states.max(axis=0), sample.next_states.max(axis=0))
@@ -106,7 +127,7 @@ class StandIn(World):
         )
 
     def advance(self, states: Floats, actions: Integers, random: np.random.Generator) -> Outcome:
-        following = self._motion.predict(states, actions, random)
+        following = self._stops.apply(self._motion.predict(states, actions, random))
         like = self._urns.draw(self._tree.leaves(np.column_stack([following, states, actions])), random)
         ended = self._batch.terminated[like]
         lost = ~ended & (np.abs(following - self._middle) > self._reach).any(axis=1)
