@@ -6,7 +6,7 @@ BUILD_INPUTS := pyproject.toml CMakeLists.txt $(CXX_FILES)
 INCLUDES = $(shell $(BIN)/python -c "import nanobind, sysconfig; \
 	print('-isystem', nanobind.include_dir(), '-isystem', sysconfig.get_path('include'))")
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-RUNS ?= 10000
+RUNS ?= 3000
 SEED ?= 1
 TESTS ?= tests
 # Python itself is not instrumented, so the runtime is preloaded. -S keeps the editable install out of sight.

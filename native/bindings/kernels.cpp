@@ -40,10 +40,10 @@ void bind_kernels(nb::module_& module) {
       .def(
           "accumulate",
           [](const Centres& self, const Doubles& states, const Doubles& next_states, const Doubles& rewards,
-             const Array<const bool>& terminated, double sample_sharpness, double archetype_sharpness,
+             const Array<const bool>& terminated, double sample_sharpness, double representative_sharpness,
              const Out& sums, const Out& closest) {
             accumulate(self, {points(states), points(next_states), view(rewards), view(terminated)},
-                       sample_sharpness, archetype_sharpness, view(sums), view(closest));
+                       sample_sharpness, representative_sharpness, view(sums), view(closest));
           },
           in, in, in, in, in, in, out, out, Unlocked());
 }

@@ -5,12 +5,12 @@
 namespace markovia::kernels {
 namespace {
 
-// The outcomes of this many samples stay in the cache while every archetype's row is updated from them.
+// The outcomes of this many samples stay in the cache while every representative's row is updated from them.
 constexpr std::size_t kBlock = 32;
-// This many archetypes' rows are updated together, so that each outcome that is loaded serves them all.
+// This many representatives' rows are updated together, so that each outcome that is loaded serves them all.
 constexpr std::size_t kRows = 4;
 
-// The samples of a block that carry any weight for a group of archetypes.
+// The samples of a block that carry any weight for a group of representatives.
 struct Terms {
   std::array<const double*, kBlock> weights{};
   std::array<const double*, kBlock> outcomes{};
@@ -39,16 +39,16 @@ struct Terms {
 
 class Accumulator {
  public:
-  Accumulator(const Centres& archetypes, double sample_sharpness, double archetype_sharpness)
-      : archetypes_(archetypes),
+  Accumulator(const Centres& representatives, double sample_sharpness, double representative_sharpness)
+      : representatives_(representatives),
         sample_sharpness_(sample_sharpness),
-        archetype_sharpness_(archetype_sharpness),
-        count_(archetypes.size()),
+        representative_sharpness_(representative_sharpness),
+        count_(representatives.size()),
         width_(padded(count_ + kExtraColumns)),
-        sums_(archetypes.stride(), width_),
+        sums_(representatives.stride(), width_),
         outcomes_(kBlock, width_),
-        weights_(kBlock, archetypes.stride()),
-        closest_(2, archetypes.stride()) {}
+        weights_(kBlock, representatives.stride()),
+        closest_(2, representatives.stride()) {}
 
   void load(std::span<const double> sums, std::span<const double> closest) {
     const std::size_t columns = count_ + kExtraColumns;
@@ -65,7 +65,7 @@ class Accumulator {
   template <class P>
   void add(const Samples& samples, std::size_t first, std::size_t size) {
     for (std::size_t i = 0; i < size; ++i) {
-      archetypes_.distances<P>(samples.states[first + i], weights_[i]);
+      representatives_.distances<P>(samples.states[first + i], weights_[i]);
       describe<P>(samples, first + i, outcomes_[i]);
     }
     weigh<P>(size);
@@ -91,8 +91,8 @@ class Accumulator {
       std::fill_n(outcome, count_, 0.0);
     } else {
       const double scale =
-          1 / archetypes_.weights<P>(samples.next_states[sample], archetype_sharpness_, outcome);
-      for (std::size_t j = 0; j < archetypes_.stride(); j += P::kSize) P::at(outcome + j) *= scale;
+          1 / representatives_.weights<P>(samples.next_states[sample], representative_sharpness_, outcome);
+      for (std::size_t j = 0; j < representatives_.stride(); j += P::kSize) P::at(outcome + j) *= scale;
     }
     outcome[count_ + kEnded] = ended ? 1 : 0;
     outcome[count_ + kReward] = samples.rewards[sample];
@@ -104,7 +104,7 @@ class Accumulator {
     double* closest = closest_[0];
     double* earlier = closest_[1];
     std::copy_n(closest, count_, earlier);
-    for (std::size_t j = 0; j < archetypes_.stride(); j += P::kSize) {
+    for (std::size_t j = 0; j < representatives_.stride(); j += P::kSize) {
       typename P::Pack least = P::at(closest + j);
       for (std::size_t i = 0; i < size; ++i) {
         const typename P::Pack square = P::at(weights_[i] + j);
@@ -124,8 +124,8 @@ class Accumulator {
     }
   }
 
-  const Centres& archetypes_;
-  double sample_sharpness_, archetype_sharpness_;
+  const Centres& representatives_;
+  double sample_sharpness_, representative_sharpness_;
   std::size_t count_, width_;
   Table sums_, outcomes_, weights_, closest_;
   Terms terms_;
@@ -133,19 +133,19 @@ class Accumulator {
 
 }  // namespace
 
-void accumulate(const Centres& archetypes, const Samples& samples, double sample_sharpness,
-                double archetype_sharpness, std::span<double> sums, std::span<double> closest) {
-  const std::size_t size = samples.rewards.size(), count = archetypes.size();
-  check(archetypes, samples.states);
-  check(archetypes, samples.next_states);
+void accumulate(const Centres& representatives, const Samples& samples, double sample_sharpness,
+                double representative_sharpness, std::span<double> sums, std::span<double> closest) {
+  const std::size_t size = samples.rewards.size(), count = representatives.size();
+  check(representatives, samples.states);
+  check(representatives, samples.next_states);
   check_sharpness(sample_sharpness);
-  check_sharpness(archetype_sharpness);
+  check_sharpness(representative_sharpness);
   require(samples.states.size() == size && samples.next_states.size() == size &&
               samples.terminated.size() == size,
           "the samples' arrays differ in length");
   require(closest.size() == count && sums.size() == count * (count + kExtraColumns),
-          "the sums do not fit the archetypes");
-  Accumulator accumulator(archetypes, sample_sharpness, archetype_sharpness);
+          "the sums do not fit the representatives");
+  Accumulator accumulator(representatives, sample_sharpness, representative_sharpness);
   accumulator.load(sums, closest);
   packed([&]<class P>(P) {
     for (std::size_t first = 0; first < size; first += kBlock)

@@ -13,13 +13,13 @@ struct Samples {
   std::span<const bool> terminated;
 };
 
-// Each row of the sums has one column for each archetype, and then these.
+// Each row of the sums has one column for each representative, and then these.
 enum Column : std::uint8_t { kEnded, kReward, kExtraColumns };
 
 // Adds each sample's outcome (the memberships of its next state or else 1 for ending, and its reward) to
-// each archetype's row of `sums`, weighted by the nearness of the sample's state to that archetype.
-// `closest` holds each archetype's least squared distance to a state so far: the reference of its row.
-void accumulate(const Centres& archetypes, const Samples& samples, double sample_sharpness,
-                double archetype_sharpness, std::span<double> sums, std::span<double> closest);
+// each representative's row of `sums`, weighted by the nearness of the sample's state to that representative.
+// `closest` holds each representative's least squared distance to a state so far: the reference of its row.
+void accumulate(const Centres& representatives, const Samples& samples, double sample_sharpness,
+                double representative_sharpness, std::span<double> sums, std::span<double> closest);
 
 }  // namespace markovia::kernels

@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from markovia.errors import MarkoviaError
 from markovia.formats.intake import Source
@@ -35,6 +36,11 @@ KINDS = {
     "kernel": "kernel.KernelPolicy",
     "radial": "radial.RadialPolicy",
 }
+# The arrays that hold real numbers. All others hold whole ones.
+_REAL = (
+    "values", "probabilities", "floor", "q", "choices", "edge_probabilities", "weights", "biases", "offsets",
+    "representatives", "scale", "width", "low", "widths", "counts", "mass",
+)  # fmt: skip
 
 
 def write_policy(policy: Policy, stream: IO[bytes]) -> None:
@@ -76,11 +82,11 @@ def read_policy(source: Source) -> Policy:
                     f"this policy ({header['policy']}, format version {header['version']}) was saved by a "
                     f"newer Markovia; this one reads format version {VERSION}. Upgrade to open it."
                 )
-            arrays = {name: archive[name] for name in archive.files if name != "header"}
+            arrays = {name: _typed(name, archive[name]) for name in archive.files if name != "header"}
         module, _, name = KINDS[header["policy"]].partition(".")
         kind: type[Policy] = getattr(import_module(f"markovia.policies.{module}"), name)
         policy = kind._from_arrays(_origin(header["model"]), arrays)
-        policy._claim = header["claim"] and _claim(header["claim"])
+        policy._claim = None if header["claim"] is None else _claim(header["claim"])
         policy._proof = Proof.from_arrays(policy._origin, arrays) if "proof.values" in arrays else None
     except (
         ValueError,
@@ -101,6 +107,15 @@ def read_policy(source: Source) -> Policy:
     return policy
 
 
+def _typed(name: str, array: NDArray[Any]) -> NDArray[Any]:
+    """Refuse an array of the wrong kind of number, and widen a narrow one."""
+    real = name.rpartition(".")[2] in _REAL
+    demand(array.dtype.kind in ("fiu" if real else "iub"), f"{name} holds the wrong kind of values")
+    if real or array.dtype not in (bool, np.int32, np.uint64):
+        return array.astype(np.float64 if real else np.int64, copy=False)
+    return array
+
+
 def _claim(claim: dict[str, Any]) -> Claim:
     numbers = (
         None if claim[name] is None else as_number(claim[name], f"the claim's {name}")
@@ -111,11 +126,13 @@ def _claim(claim: dict[str, Any]) -> Claim:
 
 def _origin(model: dict[str, Any]) -> Origin:
     demand(model["criterion"] in CRITERIA and isinstance(model["fingerprint"], str), "bad header")
+    observed = model["observations"] is not None
+    demand(observed == (model["kind"] in ("pomdp", "momdp")), "bad header")
     return Origin(
         model["kind"],
         labels.from_json("state", model["states"]),
         labels.from_json("action", model["actions"]),
-        model["observations"] and labels.from_json("observation", model["observations"]),
+        labels.from_json("observation", model["observations"]) if observed else None,
         {"reward": 1, "cost": -1}[model["objective"]],
         model["criterion"],
         as_number(model["discount"], "the discount"),

@@ -64,7 +64,7 @@ class StochasticPolicy(StatePolicy):
             arrays["probabilities"],
             len(origin.states),
         )
-        demand(first.ndim == 1 and len(first) > 1 and (len(first) - 1) % size == 0, "wrong table size")
+        demand(first.ndim == 1 and len(first) > size > 0 and (len(first) - 1) % size == 0, "wrong table size")
         demand(
             first[0] == 0 and within(np.diff(first), 1, 2**31) and arrays["values"].shape == (size,),
             "bad rows",
