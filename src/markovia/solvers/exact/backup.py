@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -62,9 +63,11 @@ class Backup:
         order = np.argsort(kept.choices[:, 0])
         rows, first = kept.choices[order, 0], offsets(np.array([len(each.vectors) for each in by_action]))
         actions = (np.searchsorted(first, rows, side="right") - 1).astype(np.int32)
+        cuts = np.searchsorted(rows, first).tolist()
         picks = [
-            (moves[a], by_action[a].choices[rows[actions == a] - first[a]])
-            for a in np.unique(actions).tolist()
+            (moves[a], by_action[a].choices[rows[begin:end] - first[a]])
+            for a, (begin, end) in enumerate(pairwise(cuts))
+            if begin < end
         ]
         vectors, loss = kept.vectors[order], kept.loss + max(each.loss for each in by_action)
         change = () if before is None else (-pruner.excess(before, vectors), pruner.excess(vectors, before))
@@ -73,19 +76,22 @@ class Backup:
 
 def successors_of(picks: Sequence[tuple[Move, Integers]], envelope: Envelope) -> Successors:
     """List the successors of vectors, given each one's move and its choice of a row on each branch."""
-    counts, signals, vectors = [], [], []
-    for move, choices in picks:
-        own = np.append([branch.signal for branch in move.branches], move.sure_signals)
-        chosen = choices + envelope.first[[branch.block for branch in move.branches]]
-        sure = np.broadcast_to(
-            envelope.corner_vectors[move.sure_states], (len(choices), len(move.sure_states))
-        )
-        counts.append(np.full(len(choices), len(own)))
-        signals.append(np.tile(own, len(choices)))
-        vectors.append(np.hstack((chosen, sure)).ravel())
-    return Successors(
-        offsets(np.concatenate(counts)), *(np.concatenate(x).astype(np.int32) for x in (signals, vectors))
+    widths = [len(move.signals) for move, _ in picks]
+    first = offsets(np.repeat(widths, [len(choices) for _, choices in picks]))
+    after, row = (
+        Successors(first, np.empty(first[-1], dtype=np.int32), np.empty(first[-1], dtype=np.int32)),
+        0,
     )
+    for move, choices in picks:
+        span = slice(first[row], first[row + len(choices)])
+        after.signals[span].reshape(len(choices), -1)[:] = move.signals
+        vectors = after.vectors[span].reshape(len(choices), -1)
+        vectors[:, : len(move.branches)] = (
+            choices + envelope.first[[branch.block for branch in move.branches]]
+        )
+        vectors[:, len(move.branches) :] = envelope.corner_vectors[move.sure_states]
+        row += len(choices)
+    return after
 
 
 def backup_at(belief: Floats, moves: Sequence[Move], envelope: Envelope) -> Layer:

@@ -15,7 +15,6 @@ from markovia.solvers.budget import Budget
 class Branch:
     """One signal after an action: the discounted chance of it and of each state that it can mean."""
 
-    signal: int
     block: int
     arrivals: Integers  # Places within that block.
     weights: Floats | Sparse  # One row for each arrival, one column for each state left.
@@ -31,7 +30,7 @@ class Move:
 
     rewards: Floats
     branches: Sequence[Branch]
-    sure_signals: Indices
+    signals: Indices  # Those of the branches, then the sure ones.
     sure_states: Indices
     sure_weights: Floats | Sparse
 
@@ -97,7 +96,6 @@ class Slices:
         _, starts, widths = np.unique(signal, return_index=True, return_counts=True)
         branches = [
             Branch(
-                int(signal[k]),
                 int(self.block_of[arrival[k]]),
                 self._place[arrival[k : k + n]],
                 table[k : k + n],
@@ -105,7 +103,8 @@ class Slices:
             for k, n in zip(starts[widths > 1].tolist(), widths[widths > 1].tolist(), strict=True)
         ]
         sure = starts[widths == 1]
-        return Move(model._pairs.rewards[rows], branches, signal[sure], arrival[sure], table[sure])
+        order = np.concatenate((starts[widths > 1], sure))
+        return Move(model._pairs.rewards[rows], branches, signal[order], arrival[sure], table[sure])
 
     def envelopes(self, vectors: Sequence[Floats], needs: Sequence[Sequence[Move]]) -> Iterator[Envelope]:
         """Yield, for each list of moves, the part of an epoch that it reads."""
