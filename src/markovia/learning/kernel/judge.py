@@ -32,20 +32,22 @@ class Judge:
     limit: int | None
 
     def scores(self, actors: Sequence[Actor], seed: int, effort: int = 1) -> Floats:
-        """Return each policy's mean return."""
+        """Return each policy's mean return. More `effort` gives more runs and longer ones, to show a slow drift."""
+        steps = min(self.limit or math.inf, effort * min(_MOST_STEPS, 5 / (1 - self.discount)))
         if self.world.width > 1:
             random = np.random.default_rng(seed)
-            return self._run(actors, self.world.start(effort * EPISODES, random), random)
+            return self._run(actors, self.world.start(effort * EPISODES, random), math.ceil(steps), random)
         totals = np.zeros(len(actors))
         for (place, actor), episode in itertools.product(
             enumerate(actors), range(effort * _EPISODES_ONE_BY_ONE)
         ):
             random = np.random.default_rng([seed, episode])
-            totals[place] += self._run([actor], self.world.start(1, random), random)[0]
+            totals[place] += self._run([actor], self.world.start(1, random), math.ceil(steps), random)[0]
         return totals / (effort * _EPISODES_ONE_BY_ONE)
 
-    def _run(self, actors: Sequence[Actor], starts: Floats, random: np.random.Generator) -> Floats:
-        steps = min(self.limit or _MOST_STEPS, _MOST_STEPS, math.ceil(5 / (1 - self.discount)))
+    def _run(
+        self, actors: Sequence[Actor], starts: Floats, steps: int, random: np.random.Generator
+    ) -> Floats:
         returns = np.zeros(len(actors) * len(starts))
         alive: Integers = np.arange(len(returns))
         edges = np.arange(len(actors) + 1) * len(starts)
