@@ -101,7 +101,7 @@ CALLS = {
         5,
     ),
 }
-# By place among the arguments: lists of any length, and whole numbers that are only written, clamped, or checked on use.
+# By place: lists of any length, and whole numbers that are only written, clamped, or checked on use.
 ANY_LENGTH = {("update", 2)}
 ANY_VALUE = {("update", 1), ("VectorTable", 3), ("search_back", 4), ("nearest", 1)}
 
