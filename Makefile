@@ -35,8 +35,9 @@ fuzz: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/python -m tests.fuzzing --runs $(RUNS) --seed $(SEED)
 
 sanitize: .venv/installed-dev
-	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target build/sanitized -Cbuild-dir=build/sanitize \
-		-Ccmake.define.MARKOVIA_SANITIZE=ON -Cinstall.strip=false .
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target build/sanitized \
+		--config-settings build-dir=build/sanitize --config-settings install.strip=false \
+		--config-settings cmake.define.MARKOVIA_SANITIZE=ON .
 	$(SANITIZED) -c "import markovia._native as module; assert 'sanitized' in module.__file__"
 	$(SANITIZED) -m pytest --capture=sys $(TESTS)
 
