@@ -56,6 +56,7 @@ POLE_CASES = [
     ("two kbsf", "Two hanging: KBSF, 250", "4.9", 75.1, TWO_POLES, kbsf, 250),
     ("two lspi", "Two hanging: LSPI, 250", "4.9", 1.1, TWO_POLES, lspi, 250),
     ("two default", "Two hanging: KBSF, 250, own settings", None, None, TWO_POLES, by_default, 250),
+    ("two rollouts", "Two hanging: KBSF, 250, by roll-outs", None, None, TWO_POLES, by_rollouts, 250),
     ("upright one", "One upright: KBSF, 100, own settings", None, None, UPRIGHT["one"], by_default, 100),
     ("upright two", "Two upright: KBSF, 250, own settings", None, None, UPRIGHT["two"], by_default, 250),
 ]
