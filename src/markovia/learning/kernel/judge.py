@@ -32,21 +32,25 @@ class Judge:
     limit: int | None
 
     def scores(self, actors: Sequence[Actor], seed: int, effort: int = 1) -> Floats:
-        """Return each policy's mean return. More `effort` gives more runs and longer ones, to show a slow drift."""
-        steps = min(self.limit or math.inf, effort * min(_MOST_STEPS, 5 / (1 - self.discount)))
+        """Return each policy's mean return.
+
+        More `effort` gives more runs, and longer ones under a still milder discount, so that a slow drift counts.
+        """
+        steps = math.ceil(min(self.limit or math.inf, effort**2 * min(_MOST_STEPS, 5 / (1 - self.discount))))
+        weights = patient(self.discount) ** (np.arange(steps) / effort**4)
         if self.world.width > 1:
             random = np.random.default_rng(seed)
-            return self._run(actors, self.world.start(effort * EPISODES, random), math.ceil(steps), random)
+            return self._run(actors, self.world.start(effort * EPISODES, random), weights, random)
         totals = np.zeros(len(actors))
         for (place, actor), episode in itertools.product(
             enumerate(actors), range(effort * _EPISODES_ONE_BY_ONE)
         ):
             random = np.random.default_rng([seed, episode])
-            totals[place] += self._run([actor], self.world.start(1, random), math.ceil(steps), random)[0]
+            totals[place] += self._run([actor], self.world.start(1, random), weights, random)[0]
         return totals / (effort * _EPISODES_ONE_BY_ONE)
 
     def _run(
-        self, actors: Sequence[Actor], starts: Floats, steps: int, random: np.random.Generator
+        self, actors: Sequence[Actor], starts: Floats, weights: Floats, random: np.random.Generator
     ) -> Floats:
         returns = np.zeros(len(actors) * len(starts))
         alive: Integers = np.arange(len(returns))
@@ -58,8 +62,8 @@ class Judge:
                 [actor(states[a:b]) for actor, (a, b) in zip(actors, spans, strict=True) if b > a]
             )
 
-        runs = run_together(self.world, act, np.tile(starts, (len(actors), 1)), steps, random)
-        for step, (running, batch) in enumerate(runs):
-            returns[running] += patient(self.discount) ** step * batch.rewards
+        runs = run_together(self.world, act, np.tile(starts, (len(actors), 1)), len(weights), random)
+        for weight, (running, batch) in zip(weights, runs, strict=False):
+            returns[running] += weight * batch.rewards
             alive = running[~(batch.terminated | batch.truncated)]
         return np.asarray(returns.reshape(len(actors), -1).mean(axis=1))

@@ -15,8 +15,8 @@ from markovia.models.arrays import Floats, Integers
 from markovia.solvers.budget import Budget
 
 _BROOD = 8
-_FINALISTS = 4
-_FINAL_EFFORT = 4
+_FINALISTS = 10
+_FINAL_EFFORT = 2
 
 
 @dataclass(frozen=True, eq=False)
