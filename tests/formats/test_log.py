@@ -22,6 +22,8 @@ FORMS = {
     "semicolons": CLEAN.replace(",", ";").replace(".", ",").encode(),
     "tabs": CLEAN.replace(",", "\t").encode(),
     "percentages": CLEAN.replace("0.25,", "25%,").encode(),
+    "trailing minus": CLEAN.replace("-1.5", "1.5-").encode(),
+    "full-width digits": CLEAN.replace("2.75", "\uff12.75").encode(),
     "headings": CLEAN.replace("next_level,action,reward", " Next Level , ACTION,Reward ").encode(),
     "title and gaps": ("Pump log,,,,\n\n" + CLEAN.replace("false\n", "false\n,,,,\n\n")).encode(),
     "gzip": gzip.compress(CLEAN.encode()),
@@ -104,6 +106,13 @@ def test_a_fault_in_a_frame_or_in_parquet_names_its_row_and_column(tmp_path):
 def test_identifiers_stay_labels(tmp_path, reader):
     log = loaded(tmp_path, "state,action,reward,next_state,terminated\n7,0,1,007,0\n007,0,1,end,1\n")
     assert (log.states.tolist(), log.next_states.tolist()) == (["7", "007"], ["007", "end"])
+
+
+@pytest.mark.parametrize("slip", ["Run", "run.", "\uff52un"])
+def test_labels_that_look_like_a_slip_are_kept_apart_with_a_warning(tmp_path, slip):
+    with pytest.warns(mv.MarkoviaWarning, match="differ only in"):
+        log = loaded(tmp_path, f"state,action,reward,next_state,terminated\n0,run,1,0,0\n0,{slip},1,0,0\n")
+    assert log.actions.tolist() == ["run", slip]
 
 
 def test_a_column_with_no_partner_is_not_dropped_in_silence(tmp_path):

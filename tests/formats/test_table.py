@@ -39,6 +39,7 @@ def test_a_table_is_its_arrays(read):
         TABLE.replace(",", "\t").encode("utf-16"),
         TABLE.replace(",", ";").replace(".", ",").replace("1200", "1.200"),
         TABLE.replace("1200.5", '"$1,200.50"').replace("-50", "(50)"),
+        TABLE.replace("-50", "50-").replace("1200", "\uff11\uff1200"),
         TABLE.replace("0.75", "75%").replace("0.25", "1/4"),
         TABLE.replace("state,action,next_state", " State , ACTION,Next State").replace("\n", "\r\n"),
         "Maintenance, 2026\n\n" + TABLE.replace("\n", ",,\n,,,,\n"),

@@ -12,6 +12,7 @@ from typing import IO, Any
 
 from markovia.errors import MarkoviaError, extra, suggestion
 from markovia.formats.intake import Source
+from markovia.models.labels import PLAIN
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50
@@ -159,12 +160,14 @@ def _label_text(cell: Any) -> str:
 
 
 def _bare(cell: str) -> str:
-    """Remove spaces between thousands, a currency sign, and the accountant's or the typographer's minus."""
+    """Remove spaces between thousands and a currency sign, and make every form of minus and digit plain."""
     text = re.sub(
         r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))|\s*[$\u20ac\u00a3\u00a5]\s*|\s+(?=%)",
         "",
-        cell.replace("\u2212", "-"),
+        cell.translate(PLAIN),
     )
+    if text.endswith("-"):
+        return f"-{text[:-1]}"
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
 
 

@@ -12,7 +12,7 @@ from markovia.formats.intake import Source
 from markovia.formats.sheets import Sheet
 from markovia.models.arrays import row_of_each_entry
 from markovia.models.distributions import RowError
-from markovia.models.labels import Labels
+from markovia.models.labels import Labels, likely_slip
 from markovia.models.mdp import MDP
 from markovia.models.model import Model
 from markovia.models.outcomes import Outcomes
@@ -68,13 +68,12 @@ def _labels(sheet: Sheet, noun: str, cells: Sequence[Any]) -> Labels:
     distinct = list(dict.fromkeys(cells))
     if isinstance(distinct[0], int):
         return Labels(noun, sorted(distinct))
-    by_letters: dict[str, str] = {}
-    for label in distinct:
-        if (twin := by_letters.setdefault(label.casefold(), label)) != label and len(label) > 1:
-            line = sheet.lines[cells.index(label) % len(sheet.lines)]
-            raise sheet.source.error(
-                f"the {noun} {label!r} differs only in case from {twin!r}. Spell them alike.", line
-            )
+    if slip := likely_slip(distinct):
+        label, twin, way = slip
+        line = sheet.lines[cells.index(label) % len(sheet.lines)]
+        raise sheet.source.error(
+            f"the {noun} {label!r} differs only in {way} from {twin!r}. Spell them alike.", line
+        )
     return Labels(noun, distinct)
 
 

@@ -2,6 +2,7 @@
 
 import itertools
 import numbers
+import re
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, overload
@@ -9,6 +10,10 @@ from typing import Any, overload
 import numpy as np
 
 from markovia.errors import MarkoviaError, plural, suggestion
+
+# For `str.translate`: full-width characters, and the typographer's minus.
+PLAIN = {code + 0xFEE0: code for code in range(0x21, 0x7F)} | {0x2212: ord("-")}
+_STOP_AFTER_WORD = re.compile(r"(?<=[^\W\d]{2})\.$")
 
 
 class Labels(Sequence[Any]):
@@ -165,6 +170,18 @@ def signal_index(states: Labels, observations: Labels, observation: Any) -> int:
             f"a MOMDP's agent observes a pair (visible value, observation), not {observation!r}."
         )
     return states.visible.index(observation[0]) * len(observations) + observations.index(observation[1])
+
+
+def likely_slip(labels: Iterable[Hashable]) -> tuple[str, str, str] | None:
+    """Return the first label that is an earlier one spelled another way, that one, and how they differ."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        # A single letter's case is meant, as in the actions 'a' and 'A'.
+        if isinstance(label, str) and len(label) > 1:
+            twin = seen.setdefault(_STOP_AFTER_WORD.sub("", label.translate(PLAIN)).casefold(), label)
+            if twin != label:
+                return label, twin, "case" if twin.casefold() == label.casefold() else "punctuation or width"
+    return None
 
 
 def is_opaque(label: object) -> bool:

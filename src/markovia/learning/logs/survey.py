@@ -21,7 +21,7 @@ from markovia.learning.logs import cells
 from markovia.learning.logs.columns import Columns
 from markovia.learning.logs.table import Stretch, Table
 from markovia.models.arrays import Floats
-from markovia.models.labels import Labels
+from markovia.models.labels import Labels, likely_slip
 from markovia.solvers.tasks import in_order
 
 _EXACT = 2**53  # Beyond this, two identifiers can be the same float.
@@ -149,15 +149,9 @@ def _labels(noun: str, found: dict[Any, None]) -> Labels:
     labels = list(found)
     with contextlib.suppress(TypeError):
         labels = sorted(labels)
-    by_letters: dict[str, str] = {}
-    for label in labels:
-        if (
-            isinstance(label, str)
-            and label[1:]
-            and (twin := by_letters.setdefault(label.casefold(), label)) != label
-        ):
-            warn(f"the {noun}s {label!r} and {twin!r} differ only in case, and are kept apart.")
-            break
+    if slip := likely_slip(labels):
+        label, twin, way = slip
+        warn(f"the {noun}s {label!r} and {twin!r} differ only in {way}, and are kept apart.")
     return Labels(noun, labels)
 
 
