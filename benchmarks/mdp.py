@@ -16,6 +16,8 @@ from benchmarks.mdp_peers import PEERS
 
 ACCURACY = 1e-6
 LONGEST = 60
+# Set-up is not timed, but pymdptoolbox spends many minutes on checking a large sparse model.
+LONGEST_SETUP = 30
 PEER_MEMORY = 12 << 30
 
 
@@ -56,7 +58,7 @@ def _attempt(setup, arrays, truth, pipe):
 
 
 def time_peer(setup, arrays, truth, limit):
-    """Return a peer's solve time; None if it is over `limit`, out of memory, or stays inexact."""
+    """Return a peer's solve time; None if it is too slow, runs out of memory, or stays inexact."""
     ours, theirs = multiprocessing.Pipe()
     process = multiprocessing.get_context("fork").Process(
         target=_attempt, args=(setup, arrays, truth, theirs)
@@ -65,7 +67,7 @@ def time_peer(setup, arrays, truth, limit):
     theirs.close()
     message = "solved"
     with contextlib.suppress(EOFError):
-        while isinstance(message, str) and ours.poll(limit if message == "solving" else None):
+        while isinstance(message, str) and ours.poll(limit if message == "solving" else LONGEST_SETUP):
             message = ours.recv()
     process.kill()
     process.join()
