@@ -8,12 +8,23 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from markovia.models.arrays import EPSILON, Floats, Integers, Sparse, from_rows, row_of_each_entry, runs
+from markovia.models.arrays import (
+    EPSILON,
+    Floats,
+    Integers,
+    Sparse,
+    batches,
+    from_rows,
+    offsets,
+    row_of_each_entry,
+    runs,
+)
 from markovia.policies.machine import Machine
 from markovia.solvers.controllers.tables import Tables
 from markovia.solvers.linear import LinearSystem
 
 SEARCH_ACCURACY = 1e-8
+_ENTRIES_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +54,18 @@ class Chain:
         )
         counts = np.diff(seen.indptr)[events[owners]]
         tables.budget.require(64 * int(counts.sum()) + 40 * size * seen.shape[1])
-        entries = runs(seen.indptr[events[owners]], counts)
-        arrivals = seen.indices[entries].astype(np.int64)
-        places = (
-            arrivals * size + np.repeat(nodes[owners], counts),
-            arrivals % tables.n_states * size + np.repeat(targets, counts),
-        )
-        shape = (seen.shape[1] * size, tables.n_states * size)
-        routing = sparse.coo_array((seen.data[entries] * np.repeat(chances, counts), places), shape=shape)
+        shape, first = (seen.shape[1] * size, tables.n_states * size), offsets(counts)
+        places = np.empty((2, first[-1]), dtype=np.int32 if max(shape) < 2**31 else np.int64)
+        weights = np.empty(first[-1])
+        for begin, end in batches(first, _ENTRIES_AT_ONCE):
+            tables.budget.check()
+            some, repeats, span = owners[begin:end], counts[begin:end], slice(first[begin], first[end])
+            entries = runs(seen.indptr[events[some]], repeats)
+            arrivals = seen.indices[entries].astype(np.int64)
+            places[0, span] = arrivals * size + np.repeat(nodes[some], repeats)
+            places[1, span] = arrivals % tables.n_states * size + np.repeat(targets[begin:end], repeats)
+            weights[span] = seen.data[entries] * np.repeat(chances[begin:end], repeats)
+        routing = sparse.coo_array((weights, tuple(places)), shape=shape)
         return cls(tables, machine.choices, routing)
 
     @classmethod
