@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from markovia.errors import MarkoviaError
-from markovia.models.arrays import Floats, Integers, Sparse, from_rows, row_of_each_entry
+from markovia.models.arrays import Floats, Integers, Sparse, from_rows
 from markovia.models.hidden import HiddenModel
 from markovia.solvers.budget import Budget
 
@@ -34,14 +34,13 @@ class Tables:
         moves = pairs.transitions
         arrivals = moves.indices + np.repeat(pairs.actions, np.diff(moves.indptr)) * self.n_states
         self.moves = from_rows(moves.indptr[:: self.n_actions], arrivals, moves.data, signals.shape[0])
-        codes = (
-            row_of_each_entry(signals).astype(np.int64) // self.n_states * self.n_signals + signals.indices
-        )
-        events, columns = np.unique(codes, return_inverse=True)
+        first_codes = np.arange(self.n_actions) * self.n_signals
+        codes = np.repeat(first_codes, np.diff(signals.indptr[:: self.n_states])) + signals.indices
+        possible = np.zeros(self.n_actions * self.n_signals, dtype=bool)
+        possible[codes] = True
+        events, columns = np.flatnonzero(possible), (np.cumsum(possible, dtype=np.int32) - 1)[codes]
         self.event_actions, self.event_signals = np.divmod(events, self.n_signals)
         self.emissions = from_rows(signals.indptr, columns, signals.data, len(events))  # Arrival by event.
-        self.by_event: Sparse = self.emissions.T.tocsr()
-        self.arriving: Sparse = self.moves.T.tocsr()
         self.first_event = np.searchsorted(self.event_actions, np.arange(self.n_actions + 1))
         self.scale = max(float(np.ptp(self.rewards)), 1e-100) / (1 - self.discount)
 
@@ -53,6 +52,14 @@ class Tables:
                 f"{what} would need about {need} MB on this model, and the memory limit is "
                 f"{self.budget.memory_limit:,g} MB. Ask for less, or raise the limit."
             )
+
+    @cached_property
+    def by_event(self) -> Sparse:
+        return self.emissions.T.tocsr()
+
+    @cached_property
+    def arriving(self) -> Sparse:
+        return self.moves.T.tocsr()
 
     @cached_property
     def openings(self) -> Sparse:
