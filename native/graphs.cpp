@@ -1,8 +1,11 @@
 #include "graphs.hpp"
 
 #include <functional>
+#include <numeric>
 #include <queue>
 #include <utility>
+
+#include "memory.hpp"
 
 namespace markovia {
 namespace {
@@ -12,6 +15,55 @@ void check(const Sparse& arrivals, std::span<const Index> owners, std::size_t n_
               all_below(owners, arrivals.n_rows()),
           "the arrays do not fit the model");
 }
+
+void check(std::span<const double> lengths, std::span<const double> distances, Index n_states) {
+  require(std::cmp_equal(distances.size(), n_states) &&
+              std::ranges::all_of(lengths, [](double length) { return length >= 0; }),
+          "the arrays do not fit the model");
+}
+
+// The floor keeps a move, however unlikely, from looking impossible.
+double cost(double length, double probability) { return length / std::max(probability, 1e-100); }
+
+// The open states of Dijkstra's search. Those that come in order of distance, as all do where the lengths are
+// equal, wait in a plain queue and skip the heap.
+class Frontier {
+ public:
+  explicit Frontier(std::span<double> distances) : distances_(distances) {
+    for (Index state = 0; std::cmp_less(state, distances.size()); ++state) {
+      if (distances[state] < kInfinity) heap_.emplace(distances[state], state);
+    }
+  }
+
+  bool shorten(Index state, double distance) {
+    if (!(distance < distances_[state])) return false;
+    distances_[state] = distance;
+    if (queue_.empty() || queue_.back().first <= distance) {
+      queue_.emplace(distance, state);
+    } else {
+      heap_.emplace(distance, state);
+    }
+    return true;
+  }
+
+  // Calls expand(state) as each state's distance becomes final.
+  template <class Expand>
+  void search(Expand&& expand) {
+    while (!queue_.empty() || !heap_.empty()) {
+      const bool queued = heap_.empty() || (!queue_.empty() && queue_.front() < heap_.top());
+      const auto [distance, state] = queued ? queue_.front() : heap_.top();
+      queued ? queue_.pop() : heap_.pop();
+      if (distance <= distances_[state]) expand(state);
+    }
+  }
+
+ private:
+  using Entry = std::pair<double, Index>;
+
+  std::span<double> distances_;
+  std::queue<Entry> queue_;
+  std::priority_queue<Entry, std::vector<Entry>, std::greater<>> heap_;
+};
 
 }  // namespace
 
@@ -35,29 +87,74 @@ void drop_dead_ends(const Sparse& arrivals, std::span<const Index> owners, std::
 void search_back(const Sparse& arrivals, std::span<const Index> owners, std::span<const double> lengths,
                  std::span<double> distances, std::span<Index> routes) {
   check(arrivals, owners, lengths.size());
-  require(std::cmp_equal(distances.size(), arrivals.n_rows()) && routes.size() == distances.size() &&
-              std::ranges::all_of(lengths, [](double length) { return length >= 0; }),
-          "the arrays do not fit the model");
-  using Entry = std::pair<double, Index>;
-  std::priority_queue<Entry, std::vector<Entry>, std::greater<>> queue;
-  for (Index state = 0; state < arrivals.n_rows(); ++state) {
-    if (distances[state] < kInfinity) queue.emplace(distances[state], state);
-  }
-  while (!queue.empty()) {
-    const Entry next = queue.top();
-    queue.pop();
-    if (next.first > distances[next.second]) continue;
-    arrivals.each(next.second, [&](Index pair, double probability) {
-      // The floor keeps a move, however unlikely, from looking impossible.
-      const double distance = next.first + lengths[pair] / std::max(probability, 1e-100);
-      if (distance < distances[owners[pair]]) {
-        distances[owners[pair]] = distance;
-        routes[owners[pair]] = pair;
-        queue.emplace(distance, owners[pair]);
-        arrivals.prefetch_row(owners[pair]);
+  check(lengths, distances, arrivals.n_rows());
+  require(routes.size() == distances.size(), "the arrays do not fit the model");
+  Frontier frontier(distances);
+  frontier.search([&](Index state) {
+    arrivals.each(state, [&](Index pair, double probability) {
+      if (!frontier.shorten(owners[pair], distances[state] + cost(lengths[pair], probability))) return;
+      routes[owners[pair]] = pair;
+      arrivals.prefetch_row(owners[pair]);
+    });
+  });
+}
+
+void search_likely_moves(const Pairs& pairs, double least, std::span<const double> lengths,
+                         std::span<double> distances) {
+  require(lengths.size() == pairs.rewards.size(), "the arrays do not fit the model");
+  check(lengths, distances, pairs.n_states());
+  const auto each_move = [&](auto&& visit) {
+    for (Index state = 0; state < pairs.n_states(); ++state) {
+      for (Index pair = pairs.first[state]; pair < pairs.first[state + 1]; ++pair) {
+        pairs.transitions.each(pair, [&](Index next, double probability) {
+          if (probability > least) visit(state, pair, next, probability);
+        });
       }
+    }
+  };
+  struct Arrival {
+    double cost;
+    Index from;
+  };
+  std::vector<Index> first(distances.size() + 1);
+  each_move([&](Index /*state*/, Index /*pair*/, Index next, double /*probability*/) { ++first[next]; });
+  std::partial_sum(first.begin(), first.end(), first.begin());
+  Large<Arrival> arrivals(first.back() + 1);
+  each_move([&](Index state, Index pair, Index next, double probability) {
+    arrivals[--first[next]] = {.cost = cost(lengths[pair], probability), .from = state};
+  });
+  Frontier frontier(distances);
+  frontier.search([&](Index state) {
+    for (Index k = first[state]; k < first[state + 1]; ++k) {
+      const auto [length, from] = arrivals[k];
+      if (!frontier.shorten(from, distances[state] + length)) continue;
+      prefetch(&arrivals[first[from]]);
+      prefetch(&arrivals[first[from + 1]]);
+    }
+  });
+}
+
+std::tuple<Index, Index, Index> spread(const Sparse& graph, Index start) {
+  require(graph.n_columns == graph.n_rows() && 0 <= start && start < graph.n_rows(),
+          "not a state of a graph");
+  std::vector<Index> before(graph.n_rows(), -1);
+  std::vector<Index> order{start};
+  order.reserve(before.size());
+  before[start] = start;
+  for (std::size_t k = 0; k < order.size(); ++k) {
+    const auto ahead = [&](std::size_t steps) { return order[std::min(k + steps, order.size() - 1)]; };
+    prefetch(&graph.first[ahead(16)]);
+    prefetch(graph.columns.data() + graph.first[ahead(8)]);
+    prefetch(graph.columns.data() + graph.first[ahead(8) + 1]);
+    graph.each(order[k], [&](Index next, double /*weight*/) {
+      if (before[next] >= 0) return;
+      before[next] = order[k];
+      order.push_back(next);
     });
   }
+  Index depth = 0;
+  for (Index state = order.back(); state != start; state = before[state]) ++depth;
+  return {static_cast<Index>(order.size()), depth, before[order.back()]};
 }
 
 }  // namespace markovia

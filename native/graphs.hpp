@@ -1,10 +1,11 @@
-// Backward searches through an MDP. Row s of `arrivals` lists the pairs that can lead to state s, and
+// Searches through an MDP. Row s of `arrivals` lists the pairs that can lead to state s, and
 // `owners` gives each pair's state.
 #pragma once
 
+#include <tuple>
 #include <vector>
 
-#include "sparse.hpp"
+#include "pairs.hpp"
 
 namespace markovia {
 
@@ -15,5 +16,13 @@ void drop_dead_ends(const Sparse& arrivals, std::span<const Index> owners, std::
 // p costs lengths[pair] / p. Fills in the distances, and the pair by which each state sets out.
 void search_back(const Sparse& arrivals, std::span<const Index> owners, std::span<const double> lengths,
                  std::span<double> distances, std::span<Index> routes);
+
+// The same distances, by the moves alone whose probability is above `least`.
+void search_likely_moves(const Pairs& pairs, double least, std::span<const double> lengths,
+                         std::span<double> distances);
+
+// A breadth-first search. Returns how many states it reaches, the moves to the last, and the state before
+// that one.
+std::tuple<Index, Index, Index> spread(const Sparse& graph, Index start);
 
 }  // namespace markovia

@@ -1,4 +1,5 @@
 #include <nanobind/stl/pair.h>
+#include <nanobind/stl/tuple.h>
 
 #include "asynchronous.hpp"
 #include "bellman.hpp"
@@ -58,7 +59,13 @@ void bind_mdp(nb::module_& module) {
             prioritised_sweep(self.pairs, view(values), arrivals.rows, view(priorities), threshold, most);
           },
           "values"_a.noconvert(), "arrivals"_a, "priorities"_a.noconvert(), "threshold"_a, "most"_a,
-          Unlocked());
+          Unlocked())
+      .def(
+          "search_likely_moves",
+          [](const BoundPairs& self, double least, const Doubles& lengths, const Array<double>& distances) {
+            search_likely_moves(self.pairs, least, view(lengths), view(distances));
+          },
+          "least"_a, "lengths"_a, "distances"_a.noconvert(), Unlocked());
 
   nb::class_<OrderedModel>(module, "OrderedModel")
       .def("__init__", [](OrderedModel* self, const BoundPairs& model,
@@ -84,6 +91,9 @@ void bind_mdp(nb::module_& module) {
         search_back(arrivals.rows, view(owners), view(lengths), view(distances), view(routes));
       },
       "arrivals"_a, "owners"_a, "lengths"_a, "distances"_a.noconvert(), "routes"_a.noconvert(), Unlocked());
+  module.def(
+      "spread", [](const Matrix& graph, Index start) { return spread(graph.rows, start); }, "graph"_a,
+      "start"_a, Unlocked());
 }
 
 }  // namespace markovia

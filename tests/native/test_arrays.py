@@ -60,6 +60,7 @@ CALLS = {
     "follow": lambda: (pairs().follow, two(), two(), ints(0, 1), 0, 2),
     "update": lambda: (pairs().update, two(), ints(0, 1), ints(0, 1), False, True),
     "prioritised_sweep": lambda: (pairs().prioritised_sweep, two(), identity(), np.ones(2), 0.1, 5),
+    "search_likely_moves": lambda: (pairs().search_likely_moves, 0.5, np.ones(2), two()),
     "OrderedModel": lambda: (native.OrderedModel, pairs(), ints(0, 1)),
     "drop_dead_ends": lambda: (native.drop_dead_ends, identity(), ints(0, 1), ~FLAGS),
     "search_back": lambda: (native.search_back, identity(), ints(0, 1), np.ones(2), two(), ints(0, 0)),

@@ -1,16 +1,13 @@
 """Gauss-Seidel sweeps that follow the flow of value back from the goals, and skip what has settled."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from markovia import _native
-from markovia.models.arrays import Floats, Integers, from_rows
-from markovia.models.pairs import Pairs
+from markovia.models.arrays import Floats, Integers
 from markovia.solvers.kernels import MOST_PER_CALL
 from markovia.solvers.mdp.bellman import Bellman
-from markovia.solvers.mdp.structure import Structure
 
 # The window of unsettled states is about this many moves deep.
 WINDOW_DEPTH = 60
@@ -34,7 +31,8 @@ def backward_order(bellman: Bellman) -> tuple[Integers, Floats]:
     lengths += max(float(np.median(lengths[:: len(lengths) // 1000 + 1])), 1e-30) * 1e-3
     seeds = np.where(goals, top - worth, np.inf)
     # The likely moves alone usually connect everything, and are far fewer.
-    distances, _ = Structure(_likely(pairs), bellman.budget).distances(seeds, lengths)
+    distances = seeds.copy()
+    bellman.native.search_likely_moves(0.99 / max(pairs.longest_row, 1), lengths, distances)
     if np.isinf(distances).mean() > 0.05:
         distances, _ = structure.distances(seeds, lengths)
     if bellman.ends:
@@ -44,16 +42,6 @@ def backward_order(bellman: Bellman) -> tuple[Integers, Floats]:
     if structure.connected:
         return np.argsort(distances, kind="stable"), values
     return np.lexsort((distances, structure.components())), values
-
-
-def _likely(pairs: Pairs) -> Pairs:
-    moves = pairs.transitions
-    likely = moves.data * pairs.longest_row > 0.99
-    kept = np.flatnonzero(likely)
-    first = np.append(np.int32(0), np.cumsum(likely, dtype=np.int32)).take(moves.indptr)
-    return replace(
-        pairs, transitions=from_rows(first, moves.indices.take(kept), moves.data.take(kept), pairs.n_states)
-    )
 
 
 def settle(bellman: Bellman, order: Integers, values: Floats, threshold: float, patient: bool) -> Floats:

@@ -118,16 +118,9 @@ class Structure:
 
     @cached_property
     def _crossing(self) -> tuple[int, bool]:
-        from scipy.sparse.csgraph import breadth_first_order
-
-        graph, deepest = self.graph(), 0
-        state = int(np.diff(graph.indptr).argmax())
+        graph = self.graph()
+        moves = native_matrix(graph)
+        _, depth, far = _native.spread(moves, int(np.diff(graph.indptr).argmax()))
         # Setting out again from the far end finds the long way across.
-        for _ in range(2):
-            order, before = breadth_first_order(graph, state)
-            walker, depth = int(order[-1]), 0
-            state = int(before[walker]) if len(order) > 1 else state
-            while before[walker] >= 0 and depth < 100_000:
-                walker, depth = int(before[walker]), depth + 1
-            deepest = max(deepest, depth)
-        return deepest, len(order) > 0.9 * graph.shape[0]
+        reached, across, _ = _native.spread(moves, far)
+        return max(depth, across), reached > 0.9 * graph.shape[0]
