@@ -14,8 +14,8 @@ NOTEBOOK_ROWS = 20
 def text_of(item: Any, width: int | None = None) -> str:
     """Show a label, or a belief's likeliest states, on one line and with no control characters.
 
-    >>> text_of({"good": 0.25, "worn": 0.75}), text_of("a long label", width=7)
-    ('{worn: 0.75, good: 0.25}', 'a l…bel')
+    >>> text_of({"good": 0.25, "worn": 0.75}), text_of("a long label", width=7), text_of(("wet", "cold"))
+    ('{worn: 0.75, good: 0.25}', 'a l…bel', '(wet, cold)')
     """
     if isinstance(item, Mapping):
         top = sorted(item.items(), key=lambda entry: -entry[1])
@@ -25,7 +25,8 @@ def text_of(item: Any, width: int | None = None) -> str:
         return "{" + ", ".join(parts + [f"{rest:,} more"] * (rest > 0)) + "}"
     if isinstance(item, tuple) and len(item) == 2 and isinstance(item[1], Mapping):
         return f"{text_of(item[0], width)} {text_of(item[1], width)}"
-    text = str(item)
+    words = type(item) is tuple and all(isinstance(x, str) and x.isidentifier() for x in item)
+    text = f"({', '.join(item)})" if words else str(item)
     if not text.isprintable():
         text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     if width is not None and len(text) > width:

@@ -184,7 +184,8 @@ def _by_state(page: Page, model: MDP, policy: StatePolicy) -> None:
 
 def _listing(page: Page, policy: Policy, noun: str) -> None:
     table = policy_table(policy, _FOLDED if isinstance(policy, StatePolicy) else 500)
-    page.table(table, f"{len(table.rows):,} {noun}" if len(table.rows) > _OPEN else None)
+    whole = f" of {table.total:,}" * (table.total > len(table.rows))
+    page.table(table, f"{len(table.rows):,}{whole} {noun}" if len(table.rows) > _OPEN else None)
 
 
 def _by_features(page: Page, log: object, policy: FeaturePolicy) -> None:
