@@ -104,3 +104,12 @@ def test_save_says_what_it_takes(tmp_path):
         mv.save(solution, tmp_path / "p.npz")
     with pytest.raises(mv.MarkoviaError, match=r"must end in \.npz"):
         mv.save(solution.policy, tmp_path / "p.pickle")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"), [("\n", "is empty"), ("action,value\nUp,1\n", "'state' and 'action'")]
+)
+def test_a_file_that_is_no_policy_is_refused_with_the_cause(tmp_path, content, cause):
+    (tmp_path / "policy.csv").write_text(content)
+    with pytest.raises(mv.MarkoviaError, match=cause):
+        mv.load_policy(tmp_path / "policy.csv", mv.problems.four_by_three())

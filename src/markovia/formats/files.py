@@ -95,10 +95,14 @@ def load_policy(path: PathLike, model: Model | None = None) -> Policy:
     elif source.unicode_bytes(limit=4096).lstrip()[:1].isdigit():
         reader = "pomdp_solve"
     else:
-        hint = " APPL's old text format is not read; solve again for its XML." * (
-            b"policyType" in source.content
+        cause = (
+            "it is no .npz, .alpha, .pg or .policy file, nor a table with the columns 'state' and 'action'"
         )
-        raise source.error(f"this is not a Markovia policy, nor a .csv, .alpha, .pg or .policy file.{hint}")
+        if b"policyType" in source.content:
+            cause = "APPL's old text format is not read; solve again for its XML"
+        elif not source.content.strip():
+            cause = "the file is empty"
+        raise source.error(f"this is not a Markovia policy: {cause}.")
     if model is None:
         raise source.error("this format does not describe the model: call load_policy(path, model).")
     return cast(Policy, _function(f"{reader}.read_policy")(source, model))
