@@ -10,9 +10,12 @@ constexpr std::size_t kBlock = 32;
 // This many representatives' rows are updated together, so that each outcome that is loaded serves them all.
 constexpr std::size_t kRows = 4;
 
+// Rows an odd number of cache lines apart do not compete for the same places in the cache.
+std::size_t staggered(std::size_t stride) { return stride | kPadding; }
+
 // The samples of a block that carry any weight for a group of representatives.
 struct Terms {
-  std::array<const double*, kBlock> weights{};
+  std::array<std::array<double, kRows>, kBlock> weights{};
   std::array<const double*, kBlock> outcomes{};
   std::size_t count = 0;
 
@@ -22,18 +25,10 @@ struct Terms {
               std::index_sequence<kCell...> /*cells*/) const {
     typename P::Pack tile[sizeof...(kCell)]{};
     for (std::size_t t = 0; t < count; ++t) {
-      const double *weight = weights[t], *outcome = outcomes[t] + column;
+      const double *weight = weights[t].data(), *outcome = outcomes[t] + column;
       ((tile[kCell] += weight[kCell % kRows] * P::at(outcome + kCell / kRows * P::kSize)), ...);
     }
     ((P::at(sums[row + kCell % kRows] + column + kCell / kRows * P::kSize) += tile[kCell]), ...);
-  }
-
-  // Updates whole rows, in tiles as wide as the registers allow and then in narrower ones.
-  template <class P, std::size_t kPacks = P::kSize == 8 ? 5 : 3>
-  void add_to(const Table& sums, std::size_t row, std::size_t column, std::size_t width) const {
-    for (; column + kPacks * P::kSize <= width; column += kPacks * P::kSize)
-      add_to<P>(sums, row, column, std::make_index_sequence<kRows * kPacks>());
-    if constexpr (kPacks > 1) add_to<P, kPacks - 1>(sums, row, column, width);
   }
 };
 
@@ -45,10 +40,11 @@ class Accumulator {
         representative_sharpness_(representative_sharpness),
         count_(representatives.size()),
         width_(padded(count_ + kExtraColumns)),
-        sums_(representatives.stride(), width_),
-        outcomes_(kBlock, width_),
-        weights_(kBlock, representatives.stride()),
-        closest_(2, representatives.stride()) {}
+        sums_(representatives.stride(), staggered(width_)),
+        outcomes_(kBlock, staggered(width_)),
+        weights_(kBlock, staggered(representatives.stride())),
+        closest_(2, representatives.stride()),
+        groups_((count_ + kRows - 1) / kRows) {}
 
   void load(std::span<const double> sums, std::span<const double> closest) {
     const std::size_t columns = count_ + kExtraColumns;
@@ -70,20 +66,32 @@ class Accumulator {
     }
     weigh<P>(size);
     for (std::size_t j = 0; j < count_; j += kRows) {
+      Terms& terms = groups_[j / kRows];
       std::size_t count = 0;
       for (std::size_t i = 0; i < size; ++i) {
-        const double* weights = terms_.weights[count] = weights_[i] + j;
-        terms_.outcomes[count] = outcomes_[i];
         std::array<std::uint64_t, kRows> bits{};
-        std::memcpy(bits.data(), weights, sizeof(bits));
+        std::memcpy(bits.data(), weights_[i] + j, sizeof(bits));
+        std::memcpy(terms.weights[count].data(), weights_[i] + j, sizeof(bits));
+        terms.outcomes[count] = outcomes_[i];
         count += (bits[0] | bits[1] | bits[2] | bits[3]) != 0 ? 1 : 0;
       }
-      terms_.count = count;
-      if (count > 0) terms_.add_to<P>(sums_, j, 0, width_);
+      terms.count = count;
     }
+    add_strips<P>(0);
   }
 
  private:
+  // Updates the sums in strips as wide as the registers allow, and then in narrower ones. A strip of the
+  // outcomes stays in the nearest cache while it serves every group.
+  template <class P, std::size_t kPacks = P::kSize == 8 ? 5 : 3>
+  void add_strips(std::size_t column) const {
+    for (; column + kPacks * P::kSize <= width_; column += kPacks * P::kSize)
+      for (std::size_t g = 0; g < groups_.size(); ++g)
+        if (groups_[g].count > 0)
+          groups_[g].add_to<P>(sums_, g * kRows, column, std::make_index_sequence<kRows * kPacks>());
+    if constexpr (kPacks > 1) add_strips<P, kPacks - 1>(column);
+  }
+
   template <class P>
   void describe(const Samples& samples, std::size_t sample, double* outcome) const {
     const bool ended = samples.terminated[sample];
@@ -128,7 +136,7 @@ class Accumulator {
   double sample_sharpness_, representative_sharpness_;
   std::size_t count_, width_;
   Table sums_, outcomes_, weights_, closest_;
-  Terms terms_;
+  std::vector<Terms> groups_;
 };
 
 }  // namespace
