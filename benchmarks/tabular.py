@@ -20,7 +20,7 @@ from markovia.learning import (
     TrajectoryEvaluation,
 )
 
-# Defaults and settings were chosen on seeds 100 to 109.
+# Defaults and settings were chosen on seeds 100 to 159.
 SEEDS = range(10)
 GYMNASIUM_SEEDS = range(3)
 # Sutton and Barto's Dyna maze, in which the shortest path has 14 steps.
@@ -33,7 +33,7 @@ S.#....#.
 .........
 """
 # Beside a cliff, SARSA's values are those of the optimal policy only once it has all but stopped exploring.
-CLIFF_SARSA = SARSA(step_size=0.1, trace_decay=0, exploration=Decay(0.1, scale=10, power=2, by="episodes"))
+CLIFF_SARSA = SARSA(step_size=0.05, trace_decay=0, exploration=Decay(0.1, scale=10, power=2, by="episodes"))
 # In the 4x3 world two actions differ by 0.02, so the noise of planning has to die down sooner.
 WORLD_DYNA = DynaQ(step_size=Decay(scale=2, power=0.9))
 # The mean lengths of a random policy's episodes, for (poles, hanging), recomputed from the thesis's equations.
@@ -108,7 +108,7 @@ def prediction():
                     np.abs(
                         mv.learning.predict(world, None, method, transitions=size, seed=seed).values - exact
                     ).max()
-                    for seed in range(3)
+                    for seed in SEEDS
                 ]
             )
             for size in sizes
