@@ -45,7 +45,10 @@ def capped_check(name, folder):
     """Return the exit status, the message and the seconds of `markovia check` on a bomb."""
     path = Path(folder, "model")
     path.write_bytes(BOMBS[name][0]())
-    script = f"import resource as r; r.setrlimit(r.RLIMIT_AS, ({CAP}, {CAP})); from markovia.cli import main; main()"
+    script = "from markovia.cli import main; main()"
+    # The address sanitizer reserves terabytes of address space, so nothing runs under it with a cap.
+    if "libasan" not in os.environ.get("LD_PRELOAD", ""):
+        script = f"import resource as r; r.setrlimit(r.RLIMIT_AS, ({CAP}, {CAP})); {script}"
     # OpenBLAS reserves address space for each core.
     settings = {"capture_output": True, "text": True, "env": os.environ | {"OPENBLAS_NUM_THREADS": "1"}}
     process, seconds = timed(subprocess.run, [sys.executable, "-c", script, "check", path], **settings)
